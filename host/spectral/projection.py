@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from spanwatch.spectral.segments import Segment
 _EDGE_TERMS = 4  # each leaves about an eighth of the aliased leakage
 _BINS_A_TERM = 16
 _RIDGE = 1e-11
+_END_RIDGES = (1e-14, 1e-12, 1e-10)  # the least that round-off allows: more would bias a clean record
 SMOOTHING = 25  # bins over which a load's spectrum is taken as even
 _FAINTEST = 0.03  # of the noise: no load is taken to be surely absent
 _FILL_STEPS = 20
@@ -47,7 +49,7 @@ class Projection:
         self._ringing = np.abs(response.poles) < 2 * np.pi * segment.rate_hz
         self._shapes, self._curves = self._transients()
         gram = _adjoint(self._h) @ self._h
-        self._factorise(gram + (_RIDGE * _trace(gram) + _RIDGE**2) * np.eye(len(self._load_unit)), _RIDGE)
+        self._factorise(gram + (_RIDGE * _trace(gram) + _RIDGE**2) * np.eye(len(self._load_unit)), 0.0)
 
     def shrunk(self) -> Projection:
         """The Wiener filter: loads are drawn towards 0 at the frequencies where they do not stand out of the noise."""
@@ -126,7 +128,7 @@ class Projection:
     def _with_prior(self, precision: Complexes) -> Projection:
         """The motion at the ends is also held to about the size of the signal."""
         other, y = copy.copy(self), self.whiten * self.segment.spectrum
-        other._factorise(_adjoint(self._h) @ self._h + precision, _RIDGE + 1 / (1 + np.vdot(y, y).real))
+        other._factorise(_adjoint(self._h) @ self._h + precision, 1 / (1 + np.vdot(y, y).real))
         return other
 
     def _factorise(self, gram: Complexes, ridge: float) -> None:
@@ -135,7 +137,7 @@ class Projection:
         whole = (_adjoint(self._shapes) @ self._shapes) * (_adjoint(self._curves) @ self._curves)
         absorbed = np.tensordot(self._Q.conj(), self._shapes, (1, 0)) * self._curves[:, None]
         absorbed = absorbed.reshape(-1, len(whole))
-        self._normal = linalg.cho_factor(whole - _adjoint(absorbed) @ absorbed + np.diag(ridge * self._sizes()))
+        self._normal = _factored(whole - _adjoint(absorbed) @ absorbed, np.diag(self._sizes()), ridge)
 
     def _sizes(self) -> Reals:
         """Each unknown's energy if the sensors stood where it is largest: a mode that they miss is not thereby huge."""
@@ -150,6 +152,13 @@ class Projection:
 
     def _correlate(self, X: Complexes) -> Complexes:
         return np.asarray(np.einsum("cm,mcp->mp", self._shapes.conj(), np.tensordot(self._curves.conj(), X, (0, 0))))
+
+
+def _factored(normal: Complexes, sizes: Reals, ridge: float) -> tuple[Complexes, bool]:
+    for least in _END_RIDGES[:-1]:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return linalg.cho_factor(normal + (ridge + least) * sizes)
+    return linalg.cho_factor(normal + (ridge + _END_RIDGES[-1]) * sizes)
 
 
 def _adjoint(matrices: Complexes) -> Complexes:

@@ -15,6 +15,8 @@ from spanwatch.model.modal import Model
 
 BAND = 0.4  # of the rate: above it a digitiser's filter lets aliases in
 _LOWEST = 0.1  # of the first frequency: below it there is mostly drift
+_HIGHEST = 3.0  # of the fastest mode: above it the sensors feel only masses
+_FEWEST_BINS = 256  # to tell the noise by, however fast the sampling
 _LONG_GAP = 32  # samples: a longer gap cuts the record, and a shorter one is a hole for the model to fill
 FEWEST_SAMPLES = 96  # samples
 _SHORT, _LONG = 1024, 4096  # samples: pieces are cut to lengths between these
@@ -26,11 +28,14 @@ _FLOOR_WINDOW, _FLOOR_BAND = 128, 0.47
 class Segment:
     """White noise of variance 1 has a spectrum of variance 1."""
 
-    def __init__(self, model: Model, values: Reals, rate_hz: float, first: int, present: Flags) -> None:
+    def __init__(
+        self, model: Model, values: Reals, rate_hz: float, first: int, present: Flags, *, whole_band: bool = False
+    ) -> None:
         self.first, self.length, self.rate_hz, self.present = first, len(values), rate_hz, present
         self.holes: Flags = np.isnan(values) & present
-        lowest = math.ceil(_LOWEST * model.omega[0] / (2 * np.pi) * self.length / rate_hz)
-        self.bins = np.arange(lowest, int(BAND * self.length) + 1)
+        mode_bins = model.omega / (2 * np.pi) * self.length / rate_hz
+        highest = math.inf if whole_band else max(_HIGHEST * mode_bins[-1], _FEWEST_BINS)
+        self.bins = np.arange(math.ceil(_LOWEST * mode_bins[0]), int(min(BAND * self.length, highest)) + 1)
         self.s: Complexes = 2j * np.pi * rate_hz * self.bins / self.length
         self.spectrum = self.transform(_bridged(np.where(present, values, 0.0)))
 
@@ -48,7 +53,10 @@ class Segment:
 
 
 def cut(model: Model, values: Reals, rate_hz: float, rows: range, margin: float = 0.0) -> list[Segment]:
-    """The segments of those rows with more channels than loads. Each may reach `margin` of itself into the next."""
+    """The segments of those rows with more channels than loads.
+
+    With a `margin` they serve to reproduce the record: each reaches so much of itself into the next, in the whole band.
+    """
     shortest = max(_SHORT, _FEWEST_CYCLES * 2 * np.pi * rate_hz / model.omega[0])
     segments = []
     for first, end, present in _stretches(values, rows):
@@ -57,7 +65,7 @@ def cut(model: Model, values: Reals, rate_hz: float, rows: range, margin: float 
         pieces = max(1, min(int((end - first) / shortest), max(_PIECES, math.ceil((end - first) / _LONG))))
         for a, b in itertools.pairwise(np.linspace(first, end, pieces + 1).astype(int).tolist()):
             a, b = max(first, a - int(margin * (b - a))), min(end, b + int(margin * (b - a)))
-            segments.append(Segment(model, values[a:b], rate_hz, a, present))
+            segments.append(Segment(model, values[a:b], rate_hz, a, present, whole_band=margin > 0))
     return segments
 
 
