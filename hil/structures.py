@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 from spanwatch.model.modal import Model, build_model
+from spanwatch.model.structure import DOFS
 from spanwatch.model.structure_file import parse_structure
 
 
@@ -68,6 +70,48 @@ def truss(panels: int, sensors: Iterable[int], loads: Iterable[str], *, damping:
             f'id = "k{n}", type = "truss", nodes = [{i}, {j}], section = "bar"' for n, (i, j) in enumerate(bars, 1)
         ],
         sensors=[*_sensors(sensors, "x"), *_sensors(sensors, "y")],
+        loads=loads,
+    )
+
+
+def rigid_frame(
+    bays: int,
+    floors: int,
+    sensors: Iterable[int],
+    loads: Iterable[str],
+    *,
+    measures: Sequence[str] = ("acceleration", "velocity", "displacement"),
+    in_space: bool = False,
+) -> str:
+    """Steel columns and 6 m beams, one bay deep if `in_space`. Each sensor node has all `measures` of all its DOFs.
+
+    Nodes count from 1: along x, then along z, then down from the roof. The beams come before the columns.
+    """
+    dofs, rows = (DOFS, 2) if in_space else (("x", "y", "rz"), 1)
+    places = itertools.product(range(floors, -1, -1), range(rows), range(bays + 1))
+    ids = {place: number for number, place in enumerate(places, 1)}
+    ends = [
+        (ids[y, z, x], ids[other], "column" if down else "beam")
+        for down, back, along in ((0, 0, 1), (0, 1, 0), (1, 0, 0))
+        for y, z, x in ids
+        if y and (other := (y - down, z + back, x + along)) in ids
+    ]
+    steel = "E = 2e11, G = 7.7e10, J = 2e-6"
+    return _file(
+        f"dofs = {list(dofs)}\ndamping = {{ ratio = 0.03 }}\n"
+        f"sections.beam = {{ {steel}, A = 0.012, Iz = 5e-4, Iy = 4e-5, mass = 95 }}\n"
+        f"sections.column = {{ {steel}, A = 0.011, Iz = 2.5e-4, Iy = 6e-5, mass = 86 }}",
+        nodes=[
+            f"id = {n}, at = [{6 * x}, {3.5 * y}, {6 * z}]" + ", fixed = true" * (not y) for (y, z, x), n in ids.items()
+        ],
+        elements=[
+            f'id = "k{n}", type = "beam", nodes = [{a}, {b}], section = "{kind}"'
+            for n, (a, b, kind) in enumerate(ends, 1)
+        ],
+        sensors=[
+            f'channel = "{kind[0]}{node}{dof}", node = {node}, dof = "{dof}", measures = "{kind}"'
+            for node, kind, dof in itertools.product(sensors, measures, dofs)
+        ],
         loads=loads,
     )
 

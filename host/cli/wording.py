@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from spanwatch.cli.console import printable
 from spanwatch.results.result import POOR, MemberResult, NodeFigures, Result
+from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.shared.verdict import DAMAGED, MARGIN_SIGMAS, SOUND, UNDETERMINED
 from spanwatch.text import format_size
 from spanwatch.wording import listed
@@ -44,6 +45,7 @@ def result_lines(result: Result) -> list[str]:
         "",
         f"Change is against {compared}, and is very likely right to within the ± beside it.",
         _fit_line(result),
+        *(_stage_lines(result.stage_one, result.global_iterations or ()) if result.stage_one else []),
         *([_node_line(result.node, result.max_deviation)] if result.node else []),
     ]
 
@@ -86,6 +88,14 @@ def _fit_line(result: Result) -> str:
     frequencies = listed([f"{frequency:.4g}" for frequency in result.frequencies_hz[:_FREQUENCIES_SHOWN]])
     share = f", with {100 * result.unexplained:.0f} % of the motion unexplained" * math.isfinite(result.unexplained)
     return f"The model's fit is {result.model_fit}{share}. It vibrates at {frequencies} Hz."
+
+
+def _stage_lines(first: StageOneResult, iterations: Sequence[GlobalIteration]) -> list[str]:
+    lines = []
+    for part in first.substructures:
+        seen = [f"{each.id} {100 * each.ratio:.1f} % ± {margin(each.sigma)}" for each in part.elements if each.resolved]
+        lines.append(f"Stage 1, around node {listed(part.nodes)}: {listed(seen) or 'no member is resolved'}.")
+    return [*lines, f"Stage 2, on the whole structure: the best of {len(iterations)} global iterations."]
 
 
 def _node_line(node: NodeFigures, deviation: float | None) -> str:

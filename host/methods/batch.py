@@ -12,7 +12,7 @@ from spanwatch.methods.estimate import Estimate, Problem
 from spanwatch.methods.faults import diagnose
 from spanwatch.methods.load_separation import load_warnings
 from spanwatch.methods.requirements import analysed
-from spanwatch.methods.uncertainty import POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.methods.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
 from spanwatch.spectral.fitting import Fit, Fitter, even_noise, strongest, trusted_information
 from spanwatch.spectral.reproduction import unexplained
 from spanwatch.spectral.segments import Segment, cut, noise_floor
@@ -20,7 +20,6 @@ from spanwatch.spectral.shaking import is_shaken
 from spanwatch.spectral.spikes import find_spikes
 
 FITTING = "Fitting the model"  # the stage, as progress names it
-ABSORBED = 0.25  # a fit hides some of the model's error in its parameters: so much for each, of what it leaves
 _LEAST_MODEL_ERROR = 0.1  # of the misfit, for a member that the resonances pin down
 _GOOD_FIT = 0.01  # misfit below which no other start is tried
 _WRONG_MODEL = 0.05  # misfit above which a measured load gets no share of the blame
@@ -35,11 +34,8 @@ class Batch:
     def __init__(self, problem: Problem) -> None:
         self.model, self._spikes = analysed(problem.model, problem.rate_hz), find_spikes(problem.values)
         self.problem = problem = replace(problem, values=np.where(self._spikes, np.nan, problem.values))
-        centre = np.zeros(self.model.parameters)
-        if problem.start is not None:
-            centre[: self.model.members] = np.log(problem.start)
         self._steps = 0
-        self.fitter = Fitter(self.model, noise_floor(problem.values), centre, tick=self._tick)
+        self.fitter = Fitter(self.model, noise_floor(problem.values), problem.centre, tick=self._tick)
 
     def cut(self, rows: range, margin: float = 0.0) -> list[Segment]:
         return cut(self.model, self.problem.values, self.problem.rate_hz, rows, margin)

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from spanwatch.arrays import Flags, Reals
 from spanwatch.model.modal import Model
+from spanwatch.results.stages import GlobalIteration, StageOneResult
 
 Progress = Callable[[str, float], None]  # the stage's name, and the share of it that is done
 
@@ -24,6 +27,12 @@ class Problem:
     wants_history: bool = False
     watched: tuple[int, ...] = ()  # places in `assembly.dofs` whose motion the history holds
     progress: Progress = silent
+
+    @property
+    def centre(self) -> Reals:
+        """The parameters to begin from."""
+        ratios = np.ones(self.model.members) if self.start is None else self.start
+        return np.pad(np.log(ratios), (0, self.model.parameters - self.model.members))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +59,6 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     history: History | None = None
     inseparable: tuple[tuple[str, ...], ...] = ()  # the unresolved members, grouped as they belong together
+    steady_rows: range | None = None  # the last rows in which the stiffness stayed the same, where a method knows
+    stage_one: StageOneResult | None = None
+    global_iterations: tuple[GlobalIteration, ...] | None = None

@@ -7,6 +7,8 @@ DEFAULT_NOISE = 0.05
 METHODS = {
     "auto": "spanwatch.methods.auto",
     "ekf": "spanwatch.methods.ekf",
+    "gils-ekf-ui": "spanwatch.methods.gils_ekf_ui",
+    "ukf-ui-wgi": "spanwatch.methods.ukf_ui_wgi",
 }
 DEFAULT_METHOD = "auto"
 NODE_METHOD = "ekf"

@@ -34,7 +34,7 @@ class Judge:
         self._model, self._fingerprint = model, fingerprint(model.structure)
         self.baseline, self.threshold = baseline, threshold
         self._before = {member.id: member for member in baseline.elements} if baseline else {}
-        self._poor_baseline = baseline is not None and baseline.model_fit == POOR
+        self.poor_baseline = baseline is not None and baseline.model_fit == POOR
         if baseline:
             _check_members(list(self._before), model.structure)
             _check_fingerprint(baseline, self._fingerprint)
@@ -42,12 +42,12 @@ class Judge:
     @property
     def start(self) -> Reals | None:
         """The ratios for an estimator to begin from."""
-        if self.baseline is None or self._poor_baseline:
+        if self.baseline is None or self.poor_baseline:
             return None
         return np.array([self._before[name].ratio for name in self._model.structure.members])
 
     def baseline_warnings(self) -> list[str]:
-        if self._poor_baseline:
+        if self.poor_baseline:
             return [_POOR_BASELINE]
         unresolved = [member.id for member in self._before.values() if not member.resolved]
         return [f"The baseline did not resolve {listed(unresolved)}, so no verdict is given."] if unresolved else []
@@ -72,6 +72,8 @@ class Judge:
             threshold=float(self.threshold),
             against_baseline=self.baseline is not None,
             fingerprint=self._fingerprint,
+            stage_one=estimate.stage_one,
+            global_iterations=estimate.global_iterations,
         )
 
     def _member(self, estimate: Estimate, index: int) -> MemberResult:
@@ -82,7 +84,7 @@ class Judge:
         if before := self._before.get(name):
             change = ratio / before.ratio - 1
             change_sigma = (1 + change) * math.hypot(repeat_share, before.repeat_sigma / before.ratio)
-            trusted = trusted and before.resolved and not self._poor_baseline
+            trusted = trusted and before.resolved and not self.poor_baseline
         return MemberResult(
             id=name,
             ratio=ratio,

@@ -1,21 +1,19 @@
 """Reads a saved result. Keys that it does not know are skipped, and those that a baseline can do without may lack."""
 
 import math
-import sys
 from collections import Counter
-from typing import Any, TypeVar
+from typing import Any
 
 from spanwatch.errors import InputError
 from spanwatch.results.encoding import check_format, parse_object
+from spanwatch.results.fields import get, number_at, numbers, optional, optional_number, section
 from spanwatch.results.result import FORMAT, GOOD, POOR, VERSION, MemberResult, NodeFigures, Result
+from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD, UNDETERMINED
 from spanwatch.text import StrPath, read_text
 
 MAX_FILE_BYTES = 16 << 20
 _RATIOS = (1e-9, 1e9)
-_KINDS = {str: "text", bool: "true or false", int: "a whole number", list: "a list", dict: "an object"}
-
-T = TypeVar("T")
 
 
 def read_result(path: StrPath) -> Result:
@@ -30,25 +28,27 @@ def read_result(path: StrPath) -> Result:
 
 def result_from(data: dict[str, Any]) -> Result:
     check_format(data, FORMAT, VERSION)
-    node = _optional(data, "node", dict)
+    node = optional(data, "node", dict)
     return Result(
-        method=_get(data, "method", str, ""),
-        elements=_members(_get(data, "elements", list)),
-        frequencies_hz=_numbers(data, "frequencies_hz"),
-        damping_ratios=_numbers(data, "damping_ratios"),
-        unexplained=_number(data, "unexplained", math.nan),
+        method=get(data, "method", str, ""),
+        elements=_members(get(data, "elements", list)),
+        frequencies_hz=numbers(data, "frequencies_hz"),
+        damping_ratios=numbers(data, "damping_ratios"),
+        unexplained=number_at(data, "unexplained", math.nan),
         model_fit=_model_fit(data),
-        warnings=tuple(str(warning) for warning in _get(data, "warnings", list, [])),
-        threshold=_number(data, "threshold", DEFAULT_THRESHOLD),
-        against_baseline=_get(data, "against_baseline", bool, False),
-        fingerprint=_optional(data, "fingerprint", str),
+        warnings=tuple(str(warning) for warning in get(data, "warnings", list, [])),
+        threshold=number_at(data, "threshold", DEFAULT_THRESHOLD),
+        against_baseline=get(data, "against_baseline", bool, False),
+        fingerprint=optional(data, "fingerprint", str),
         node=None if node is None else _node(node),
-        max_deviation=_optional_number(data, "max_deviation"),
+        max_deviation=optional_number(data, "max_deviation"),
+        stage_one=section(data, "stage_one", StageOneResult | None),
+        global_iterations=section(data, "global_iterations", tuple[GlobalIteration, ...] | None),
     )
 
 
 def _model_fit(data: dict[str, Any]) -> str:
-    if (fit := _get(data, "model_fit", str, GOOD)) not in (GOOD, POOR):
+    if (fit := get(data, "model_fit", str, GOOD)) not in (GOOD, POOR):
         raise InputError(f"'model_fit' must be '{GOOD}' or '{POOR}'")
     return fit
 
@@ -69,31 +69,31 @@ def _members(entries: list[Any]) -> tuple[MemberResult, ...]:
 
 
 def _member(entry: dict[str, Any]) -> MemberResult:
-    ratio, sigma = _number(entry, "ratio", math.nan), _sigma(entry, "sigma")
+    ratio, sigma = number_at(entry, "ratio", math.nan), _sigma(entry, "sigma")
     if not _RATIOS[0] <= ratio <= _RATIOS[1]:
         raise InputError(f"'ratio' must be a number from {_RATIOS[0]:g} to {_RATIOS[1]:g}")
     return MemberResult(
-        id=str(entry["id"]) if type(entry.get("id")) is int else _get(entry, "id", str),
+        id=str(entry["id"]) if type(entry.get("id")) is int else get(entry, "id", str),
         ratio=ratio,
         sigma=sigma,
-        change=_number(entry, "change", ratio - 1),
+        change=number_at(entry, "change", ratio - 1),
         change_sigma=_sigma(entry, "change_sigma") if "change_sigma" in entry else sigma,
-        verdict=_get(entry, "verdict", str, UNDETERMINED),
+        verdict=get(entry, "verdict", str, UNDETERMINED),
         repeat_sigma=_sigma(entry, "repeat_sigma") if "repeat_sigma" in entry else sigma,
-        resolved=_get(entry, "resolved", bool, True),
+        resolved=get(entry, "resolved", bool, True),
     )
 
 
 def _node(data: dict[str, Any]) -> NodeFigures:
     return NodeFigures(
-        runtime=_get(data, "runtime", str, ""),
-        core=_get(data, "core", str, ""),
-        states=_get(data, "states", int, 0),
-        ram_bytes=_get(data, "ram_bytes", int, 0),
-        bytes_allocated_per_sample=_optional_number(data, "bytes_allocated_per_sample"),
-        samples_lost=_get(data, "samples_lost", int, 0),
-        instructions_per_sample=_optional_number(data, "instructions_per_sample"),
-        worst_instructions=_optional(data, "worst_instructions", int),
+        runtime=get(data, "runtime", str, ""),
+        core=get(data, "core", str, ""),
+        states=get(data, "states", int, 0),
+        ram_bytes=get(data, "ram_bytes", int, 0),
+        bytes_allocated_per_sample=optional_number(data, "bytes_allocated_per_sample"),
+        samples_lost=get(data, "samples_lost", int, 0),
+        instructions_per_sample=optional_number(data, "instructions_per_sample"),
+        worst_instructions=optional(data, "worst_instructions", int),
     )
 
 
@@ -101,37 +101,6 @@ def _sigma(data: dict[str, Any], key: str) -> float:
     """null stands for a standard deviation without bound."""
     if key not in data:
         raise InputError(f"'{key}' is missing")
-    if not (sigma := _number(data, key, math.inf)) >= 0:
+    if not (sigma := number_at(data, key, math.inf)) >= 0:
         raise InputError(f"'{key}' must be 0 or more")
     return sigma
-
-
-def _numbers(data: dict[str, Any], key: str) -> tuple[float, ...]:
-    return tuple(_number({key: item}, key, math.nan) for item in _get(data, key, list, []))
-
-
-def _number(data: dict[str, Any], key: str, default: float) -> float:
-    value = _optional_number(data, key)
-    return default if value is None else value
-
-
-def _optional_number(data: dict[str, Any], key: str) -> float | None:
-    if (value := data.get(key)) is None:
-        return None
-    if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
-        raise InputError(f"'{key}' must be a finite number, without quotes")
-    return float(value)
-
-
-def _get(data: dict[str, Any], key: str, kind: type[T], default: T | None = None) -> T:
-    for value in (_optional(data, key, kind), default):
-        if value is not None:
-            return value
-    raise InputError(f"'{key}' is missing")
-
-
-def _optional(data: dict[str, Any], key: str, kind: type[T]) -> T | None:
-    value = data.get(key)
-    if value is None or isinstance(value, kind):
-        return value
-    raise InputError(f"'{key}' must be {_KINDS[kind]}")

@@ -7,6 +7,7 @@ from typing import Any
 
 from spanwatch.arrays import Reals
 from spanwatch.results.encoding import plain, to_json
+from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.saving import replacing
 from spanwatch.text import StrPath
 
@@ -59,6 +60,8 @@ class Result:
     fingerprint: str | None  # of the stiffness and mass that the ratios are relative to
     node: NodeFigures | None = None
     max_deviation: float | None = None
+    stage_one: StageOneResult | None = None
+    global_iterations: tuple[GlobalIteration, ...] | None = None
     history: dict[str, Reals] | None = field(default=None, compare=False, repr=False)  # columns; not in the JSON
 
     def to_dict(self) -> dict[str, Any]:

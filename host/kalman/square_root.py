@@ -1,0 +1,54 @@
+"""The filter's step, as one orthogonal triangulation: no covariance is formed, so none can lose its sign."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from spanwatch.arrays import Reals
+from spanwatch.kalman.transforms import Function, Gaussian, Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Surprise:
+    """How one sample's readings differed from the forecast."""
+
+    whitened: Reals  # the innovation, with unit covariance
+    root: Reals  # of the innovation's covariance
+
+    def residual(self, noise: Reals) -> tuple[Reals, Reals]:
+        """What is left of each reading after the update, and the share of its noise that is expected to be left."""
+        inverse = linalg.solve_triangular(self.root, np.diag(noise), lower=True, check_finite=False)
+        return noise * (self.whitened @ inverse), np.sum(inverse**2, axis=0)
+
+
+def step(
+    transform: Transform, function: Function, state: Gaussian, readings: Reals, noise: Reals, drive: Gaussian
+) -> tuple[Gaussian, Surprise]:
+    """Takes in one sample, and forecasts the state at the next.
+
+    `function` gives the readings and then the next state, to which `drive` is added. `noise` is each reading's standard
+    deviation. States past the length of `drive` never change and act on nothing: they remember, which smooths them.
+    """
+    count, live = len(readings), len(drive.mean)
+    image = transform(function, Gaussian(state.mean[:live], state.root[:live, :live]))
+    moving = count + live
+    array = np.zeros((count + len(state.mean), count + len(state.mean) + image.apart.shape[1] + drive.root.shape[1]))
+    own, apart, driven = np.split(array[:, count:], np.cumsum([len(state.mean), image.apart.shape[1]]), axis=1)
+    array[:count, :count] = np.diag(noise)
+    own[:moving, :live], own[moving:] = image.along, state.root[live:]
+    apart[:moving], driven[count:moving] = image.apart, drive.root
+    root = triangular(array)
+    whitened = linalg.solve_triangular(root[:count, :count], readings - image.mean[:count], lower=True)
+    forecast = np.concatenate([image.mean[count:] + drive.mean, state.mean[live:]])
+    return (
+        Gaussian(forecast + root[count:, :count] @ whitened, root[count:, count:]),
+        Surprise(whitened, root[:count, :count]),
+    )
+
+
+def triangular(root: Reals) -> Reals:
+    """The square, lower triangular root of the same covariance."""
+    return np.asarray(linalg.qr(root.T, mode="r", check_finite=False)[0][: len(root)].T)

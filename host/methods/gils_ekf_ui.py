@@ -1,0 +1,9 @@
+"""GILS-EKF-UI: the two stages, with an extended filter."""
+
+from spanwatch.kalman.transforms import extended
+from spanwatch.methods.estimate import Estimate, Problem
+from spanwatch.two_stage.method import estimate_in_stages
+
+
+def estimate(problem: Problem) -> Estimate:
+    return estimate_in_stages(problem, extended)
