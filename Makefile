@@ -9,7 +9,7 @@ demo: .venv/installed
 	@.venv/bin/spanwatch demo
 
 test: .venv/installed-dev
-	.venv/bin/pytest tests hil
+	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile tests hil
 
 # FilterPy, which the speed benchmark compares with, is among the development tools.
 bench: $(if $(filter speed,$(BENCH)),.venv/installed-dev,.venv/installed)
