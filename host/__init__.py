@@ -11,6 +11,7 @@ from spanwatch.errors import InputError, NodeError, SpanwatchError
 
 if TYPE_CHECKING:
     from spanwatch.operations.identification import identify
+    from spanwatch.operations.location import Location, locate
     from spanwatch.operations.planning import Plan, plan
     from spanwatch.operations.replay import MismatchError, replay
     from spanwatch.operations.simulation import simulate
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Damage",
     "InputError",
+    "Location",
     "MismatchError",
     "NodeError",
     "Plan",
@@ -31,6 +33,7 @@ __all__ = [
     "SpanwatchError",
     "StructureFile",
     "identify",
+    "locate",
     "plan",
     "read_record",
     "read_result",
@@ -41,12 +44,14 @@ __all__ = [
 
 _HOMES = {
     "Damage": "simulator",
+    "Location": "operations.location",
     "MismatchError": "operations.replay",
     "Plan": "operations.planning",
     "Record": "records",
     "Result": "results.result",
     "StructureFile": "operations.structure",
     "identify": "operations.identification",
+    "locate": "operations.location",
     "plan": "operations.planning",
     "read_record": "records",
     "read_result": "results.reading",

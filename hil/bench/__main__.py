@@ -12,6 +12,7 @@ BENCHMARKS = {
     "cores": "spanwatch.hil.bench.cores",
     "calibration": "spanwatch.hil.bench.calibration",
     "endurance": "spanwatch.hil.bench.endurance",
+    "frames": "spanwatch.hil.bench.frames",
     "speed": "spanwatch.hil.bench.speed",
 }
 DEFAULT = "cores"

@@ -1,4 +1,4 @@
-"""What `identify` and `hil` have in common: their inputs and their answer."""
+"""What `identify`, `locate` and `hil` have in common: their inputs, and the answer of those that give a result."""
 
 from argparse import Namespace
 from typing import Any
@@ -15,17 +15,17 @@ from spanwatch.saving import check_output, replacing
 
 
 def read_inputs(arguments: Namespace, console: Console) -> tuple[StructureFile, Record, dict[str, Any]]:
-    """The structure, the record, and the keywords that both operations take."""
-    if arguments.history is not None:
-        check_output(arguments.history, [arguments.structure, *arguments.records, arguments.baseline])
+    """The structure, the record, and the keywords that the operation takes."""
+    if (history := getattr(arguments, "history", None)) is not None:
+        check_output(history, [arguments.structure, *arguments.records, arguments.baseline])
     structure = read_structure(arguments.structure)
     keywords = {
         "start_s": arguments.start_s,
         "end_s": arguments.end_s,
         "baseline": None if arguments.baseline is None else read_result(arguments.baseline),
         "threshold": arguments.threshold,
-        "history": arguments.history is not None,
         "progress": console.progress,
+        **({} if history is None else {"history": True}),
     }
     record = read_record(arguments.records, align=arguments.align, rate_hz=arguments.rate or structure.rate_hz)
     _refuse_idle_rate(arguments.rate, record)

@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("simulate", _simulate, "write a record with chosen damage, load and noise"),
         ("plan", _plan, "forecast which members the sensors resolve, and whether a board can keep up"),
         ("identify", _identify, "estimate each member's stiffness from a record"),
+        ("locate", _locate, "find where along a member its defect lies"),
         ("flash", _flash, "compile a structure's configuration and store it on a node"),
         ("stream", _stream, "show a node's live estimates, and save its samples"),
         ("hil", _hil, "replay a record through a node, and compare it with the desktop reference"),
@@ -87,11 +88,12 @@ def _plan(parser: argparse.ArgumentParser) -> None:
 
 def _identify(parser: argparse.ArgumentParser) -> None:
     _estimating(parser)
+    _history(parser)
     parser.add_argument(
         "--method",
         choices=choices.METHODS,
         default=choices.DEFAULT_METHOD,
-        help="auto is the best; ekf is a node's one pass (default: %(default)s)",
+        help="auto is the best; ekf is a node's one pass; the others are published methods (default: %(default)s)",
     )
     parser.add_argument(
         "--watch",
@@ -101,6 +103,11 @@ def _identify(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="add the motion of these nodes to the history",
     )
+
+
+def _locate(parser: argparse.ArgumentParser) -> None:
+    _estimating(parser)
+    parser.add_argument("--element", metavar="ID", required=True, help="the suspect element, or group of elements")
 
 
 def _flash(parser: argparse.ArgumentParser) -> None:
@@ -119,6 +126,7 @@ def _stream(parser: argparse.ArgumentParser) -> None:
 
 def _hil(parser: argparse.ArgumentParser) -> None:
     _estimating(parser)
+    _history(parser)
     _port(parser)
 
 
@@ -138,9 +146,12 @@ def _estimating(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--from", dest="start_s", metavar="S", type=_number, help="seconds from the record's start")
     parser.add_argument("--to", dest="end_s", metavar="S", type=_number, help="seconds from the record's start")
     _judging(parser)
-    parser.add_argument("--history", metavar="FILE.csv", help="save stiffness and loads over time")
     parser.add_argument("--align", choices=["start"], help="line files up on their first samples, not their stamps")
     _rate(parser, _RATE_OF_TABLES + " (default: rate_hz in the structure file)")
+
+
+def _history(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--history", metavar="FILE.csv", help="save stiffness and loads over time")
 
 
 def _judging(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from spanwatch.filter.reading import MODEL_ERROR, ReportReader
 from spanwatch.filter.running import Pass, fastest_pass
 from spanwatch.methods.batch import FITTING, Batch
 from spanwatch.methods.estimate import Estimate, History, Problem
+from spanwatch.methods.local_loss import local_loss
 from spanwatch.methods.requirements import require_first_mode, require_identifiable
 from spanwatch.methods.stretches import TRACKED_EVERY, Stretch, Track, find_stretches
 from spanwatch.spectral.reproduction import reproduce
@@ -37,8 +38,9 @@ def estimate(problem: Problem) -> Estimate:
             )
         problem.progress(FITTING, 1.0)
         return replace(batch.unshaken(), history=_unknown_history(batch) if problem.wants_history else None)
-    found = batch.conclude(stretches[-1].fit)
-    if followed and track and _changed_after(stretches[-1], track, len(problem.values)):
+    last = stretches[-1]
+    found = replace(local_loss(batch, last.fit) or batch.conclude(last.fit), steady_rows=last.rows)
+    if followed and track and _changed_after(last, track, len(problem.values)):
         found = _still_changing(found, reader.estimate(followed.reports[-1]))
     problem.progress(FITTING, 1.0)
     return replace(found, history=_history(batch, stretches, track) if problem.wants_history else None)

@@ -80,9 +80,13 @@ class Projection:
         drive[:, self._ringing] += amounts[: self._ringing.sum()]
         return Explanation(loads, drive * self._resolvent, y[:, :, 0], self._beyond_loads(y)[:, :, 0])
 
-    def normal_equations(self, motion: Complexes, residual: Complexes) -> tuple[Reals, Reals]:
-        """The information on the parameters, and the residual's pull on them, with the other unknowns left free."""
+    def normal_equations(self, motion: Complexes, residual: Complexes, *more: Complexes) -> tuple[Reals, Reals]:
+        """The information on the parameters, and the residual's pull on them, with the other unknowns left free.
+
+        Each of `more` is what one further parameter, which comes before the model's, takes from the residual.
+        """
         J = self._beyond_loads(self.whiten[:, None] * self.response.sensitivity(self.segment.s, motion))
+        J = np.dstack([self._beyond_loads(np.dstack(more)), J]) if more else J
         shared, flat = self._correlate(J), J.reshape(-1, J.shape[2])
         information = _adjoint(flat) @ flat - _adjoint(shared) @ linalg.cho_solve(self._normal, shared)
         curvature, axes = np.linalg.eigh(2 * information.real)  # round-off must not leave it negative

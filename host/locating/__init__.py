@@ -1,0 +1,1 @@
+"""Finds where along a member its stiffness has been lost."""

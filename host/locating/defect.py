@@ -1,0 +1,67 @@
+"""One weak stretch in a member."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanwatch.arrays import Reals
+
+SHORTEST = 1 / 200  # of the member: no piece is shorter, so a crack is taken as a stretch of this length
+_MOST_GROWTH = 3.0
+_FLEXIBILITIES = (0.05, 500.0)
+
+
+class Defect(NamedTuple):
+    """Lengths are shares of the member's, and flexibilities are over the stated one."""
+
+    centre: float
+    spread: float  # the square of its length
+    added: float  # to the mean flexibility of the whole member
+    rest: float  # the flexibility outside the stretch
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        half = self.spread**0.5 / 2
+        return max(self.centre - half, 0.0), min(self.centre + half, 1.0)
+
+    @property
+    def loss(self) -> float:
+        """Of stiffness within the stretch, against the rest."""
+        return float(self.added / (self.added + self.rest * self.spread**0.5))
+
+    def stepped(self, step: Reals) -> Defect:
+        """The response follows the first three moments of the flexibility, so the step is made straight in those."""
+        arm, added = self.centre - 0.5, self.added + step[2]
+        if min(added, self.added) <= max(added, self.added) / _MOST_GROWTH:
+            return Defect(*(self + step).tolist()).bounded()
+        first = arm + self.added * step[0] / added
+        second = arm**2 + self.spread / 12 + self.added * (2 * arm * step[0] + step[1] / 12) / added
+        return Defect(first + 0.5, 12 * (second - first**2), added, self.rest + step[3]).bounded()
+
+    def bounded(self) -> Defect:
+        length = float(np.clip(self.spread, (1.1 * SHORTEST) ** 2, 1) ** 0.5)
+        centre, rest = np.clip(self.centre, length / 2, 1 - length / 2), np.clip(self.rest, *_FLEXIBILITIES)
+        added = np.clip(self.added, 0, length * _FLEXIBILITIES[1])
+        return Defect(float(centre), length**2, float(added), float(rest))
+
+    def edges(self, joints: Reals, grid: Reals) -> Reals:
+        """The joints, its own ends, and then the grid, each unless it is too near an earlier one."""
+        edges = joints.tolist()
+        for place in (*self.ends, *grid):
+            if np.abs(np.subtract(edges, place)).min() >= SHORTEST:
+                edges.append(place)
+        return np.sort(edges)
+
+    def flexibilities(self, edges: Reals) -> Reals:
+        """Of the pieces between `edges`."""
+        within = np.diff(np.clip(edges, *self.ends))
+        return np.asarray(self.rest + self.added * within / within.sum() / np.diff(edges))
+
+    def span(self, covariance: Reals, sigmas: float) -> tuple[float, float]:
+        """It holds every defect within so many standard deviations of this one."""
+        angles = np.linspace(0, 2 * np.pi, 64)
+        around = sigmas * np.linalg.cholesky(covariance[:2, :2]) @ [np.cos(angles), np.sin(angles)]
+        centres, halves = self.centre + around[0], np.sqrt(np.maximum(self.spread + around[1], 0)) / 2
+        return max(float((centres - halves).min()), 0.0), min(float((centres + halves).max()), 1.0)
