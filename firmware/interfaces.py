@@ -23,6 +23,8 @@ class Filter(Protocol):
 
     def report(self, out: "array[float]", /) -> None: ...
 
+    def resume(self, report: "array[float]", /) -> bool: ...
+
 
 class Transport(Protocol):
     """The byte stream to the host."""

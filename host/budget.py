@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.errors import InputError
-from spanwatch.filter.design import BAND, Design
+from spanwatch.filter.design import BAND
+from spanwatch.filter.kinds import AnyDesign
+from spanwatch.hysteresis import costs
+from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.model.fields import suggestion
 from spanwatch.shared import image
 
@@ -52,10 +55,11 @@ def require_board(name: str) -> None:
         raise InputError(f"There is no board named {name!r}. {suggestion(name, list(BOARDS))}")
 
 
-def budget(design: Design, rate_hz: float, board_name: str = DEFAULT_BOARD) -> Budget:
+def budget(design: AnyDesign, rate_hz: float, board_name: str = DEFAULT_BOARD) -> Budget:
     require_board(board_name)
     board, counts = BOARDS[board_name], design.counts
-    frequencies_hz = np.sqrt(design.stiffness[counts["statics"] :]) * rate_hz / (2 * np.pi)
+    squares = design.fields["stiffness"] if isinstance(design, HingeDesign) else design.stiffness[counts["statics"] :]
+    frequencies_hz = np.sqrt(squares) * rate_hz / (2 * np.pi)
     return Budget(
         board=board,
         rate_hz=rate_hz,
@@ -68,7 +72,7 @@ def budget(design: Design, rate_hz: float, board_name: str = DEFAULT_BOARD) -> B
     )
 
 
-def require_fit(ram_bytes: int, available: int, design: Design) -> None:
+def require_fit(ram_bytes: int, available: int, design: AnyDesign) -> None:
     """Raises InputError, with the cures that save the most first, if the filter needs more RAM than there is."""
     if ram_bytes <= available:
         return
@@ -106,7 +110,7 @@ def _cures(counts: dict[str, int]) -> list[tuple[str, dict[str, int]]]:
         (f"lower the sampling rate, which keeps fewer than these {counts['modes']} modes", {"modes": half["modes"]}),
         (
             f"reduce the {counts['members']} members with 'identify = false' or 'group'",
-            {name: half[name] for name in ("members", "strains", "statics")},
+            {name: half[name] for name in half.keys() & {"members", "strains", "statics", "springs", "ratios"}},
         ),
         (f"use fewer than {counts['channels']} channels", {name: half[name] for name in ("sensors", "channels")}),
         (f"use fewer than {counts['loads']} loads", {"loads": half["loads"]}),
@@ -129,6 +133,8 @@ def _highest_rate(counts: dict[str, int], frequencies_hz: list[float], rate_hz: 
 
 
 def _slowed(counts: dict[str, int], frequencies_hz: list[float], rate_hz: float, from_hz: float) -> dict[str, int]:
+    if "hinges" in counts:
+        return counts
     modes = max(1, sum(frequency < rate_hz for frequency in frequencies_hz))
     return counts | {
         "modes": modes,
@@ -139,6 +145,8 @@ def _slowed(counts: dict[str, int], frequencies_hz: list[float], rate_hz: float,
 
 def _ram_bytes(counts: dict[str, int]) -> int:
     """Follows `firmware/core/layout.c` on a 32-bit processor."""
+    if "hinges" in counts:
+        return costs.ram_bytes(counts)
     m, s, r, l, c, p, n = _sizes(counts)
     z_rows, z_columns, bordered = n + 2 * m, 2 * (p + 1), s + m + l + c
     transition = 2 * m * (z_rows + l)
@@ -152,6 +160,8 @@ def _ram_bytes(counts: dict[str, int]) -> int:
 
 def _instructions(counts: dict[str, int]) -> int:
     """The trips of the core's loops, each times a weight fitted to counts on the emulated Cortex-M4F."""
+    if "hinges" in counts:
+        return costs.instructions(counts)
     m, s, r, l, c, p, n = _sizes(counts)
     call_and_levels = 5480 + 1390 * c
     forces = 12.7 * r * (2 * m + l + c) + 82 * counts["members"] * (m + c)

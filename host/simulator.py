@@ -20,6 +20,7 @@ from spanwatch.model.fields import LARGEST_NUMBER, suggestion
 from spanwatch.model.modal import Model
 from spanwatch.model.response import Response
 from spanwatch.model.structure import RATES_HZ, Load, Sensor, Structure
+from spanwatch.model.yielding import Loop, YieldingResponse
 from spanwatch.records import Channel, Record, unit_factor
 
 LOAD_KINDS = ("quake", "random")
@@ -47,6 +48,16 @@ class Damage:
     end_s: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Shaken:
+    """As sampled, without noise."""
+
+    channels: Reals
+    loads: Reals
+    forces: Reals  # (samples, Bouc-Wen elements)
+    loops: list[Loop]  # with each one's true peak and energy
+
+
 def sample_count(duration_s: float, rate_hz: float) -> int:
     """The samples in a record of this length."""
     _check_rate(rate_hz)
@@ -70,15 +81,22 @@ def make_loads(model: Model, samples: int, rate_hz: float, kind: str | None, lev
 
 def respond(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage] = ()) -> tuple[Reals, Reals]:
     """The noise-free channels and the loads, both as sampled. The structure starts at rest."""
+    shaken = shake(model, loads, rate_hz, damage)
+    return shaken.channels, shaken.loads
+
+
+def shake(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage] = ()) -> Shaken:
     samples, channels = len(loads) // OVERSAMPLING, len(model.orders)
     _check_record(model.structure, samples, rate_hz)
     _check_damage(model.structure.members, damage, samples / rate_hz)
-    sampled = np.empty((samples, channels + loads.shape[1]))
+    loops = [Loop(element) for element in model.structure.elements if element.hinge]
+    sampled = np.empty((samples, channels + len(loops) + loads.shape[1]))
     delays = np.zeros((len(_ANTI_ALIAS), 2, sampled.shape[1]))
-    for where, fine in _fine_blocks(_simplified(model, rate_hz), loads, rate_hz, damage):
+    for where, fine in _fine_blocks(_simplified(model, rate_hz), loads, rate_hz, damage, loops):
         smooth, delays = signal.sosfilt(_ANTI_ALIAS, fine, axis=0, zi=delays)
         sampled[where] = smooth[::OVERSAMPLING]
-    return sampled[:, :channels], sampled[:, channels:]
+    seen, forces, applied = np.split(sampled, [channels, channels + len(loops)], axis=1)
+    return Shaken(seen, applied, forces, loops)
 
 
 def add_noise(channels: Reals, share: float, seed: int, model: Model | None = None) -> Reals:
@@ -166,12 +184,18 @@ def _simplified(model: Model, rate_hz: float) -> Model:
     return model.reduced(top_hz)
 
 
-def _fine_blocks(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage]) -> Iterator[tuple[slice, Reals]]:
+def _fine_blocks(
+    model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage], loops: list[Loop]
+) -> Iterator[tuple[slice, Reals]]:
     """Runs of samples, each with the channels and the loads at its fine samples."""
-    state: Reals = np.zeros(2 * len(model.omega))
+    state: Reals = np.zeros(2 * len(model.omega) + len(loops))
     stretches = _stretches(len(loads) // OVERSAMPLING, rate_hz, damage)
     for theta, alike in itertools.groupby(stretches, lambda ends: _theta(model, damage, sum(ends) / 2 / rate_hz)):
-        response = Response(model, np.array(theta), 1 / rate_hz, OVERSAMPLING)
+        response = (
+            YieldingResponse(model, np.array(theta), 1 / rate_hz / OVERSAMPLING, loops)
+            if loops
+            else Response(model, np.array(theta), 1 / rate_hz, OVERSAMPLING)
+        )
         for first, end in alike:
             stretch = loads[np.minimum(np.arange(first * OVERSAMPLING, end * OVERSAMPLING + 1), len(loads) - 1)]
             channels, state = response.run(state, stretch)

@@ -61,14 +61,10 @@ def array_shapes(count: dict[str, int]) -> list[tuple[str, str, int, int]]:
     ]
 
 
-def arrays_offset() -> int:
-    return PREAMBLE_BYTES + 4 * (len(COUNTS) + len(SETTINGS))
-
-
 def report_floats(count: dict[str, int]) -> int:
     """Ratios, the variances of their logarithms, loads, each channel's unexplained share, and the tail."""
     return 2 * (count["members"] + count["dampings"]) + count["loads"] + count["channels"] + len(REPORT_TAIL)
 
 
-def seal(body: bytes) -> bytes:
-    return MAGIC + struct.pack("<III", VERSION, PREAMBLE_BYTES + len(body), crc32(body)) + body
+def seal(body: bytes, magic: bytes = MAGIC) -> bytes:
+    return magic + struct.pack("<III", VERSION, PREAMBLE_BYTES + len(body), crc32(body)) + body

@@ -6,6 +6,7 @@ UNDETERMINED = "undetermined"
 
 DEFAULT_THRESHOLD = 0.05
 MARGIN_SIGMAS = 3
+NOT_SOUND, DAMAGING = 0.1, 0.25  # Park-Ang indices
 
 
 def verdict(change: float, change_sigma: float, threshold: float) -> str:

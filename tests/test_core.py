@@ -10,7 +10,7 @@ from spanwatch import toolchain
 from spanwatch.filter.reference import ReferenceFilter
 from spanwatch.hil.bench.cores_cases import measure
 from spanwatch.link import open_node
-from spanwatch.shared import image, tuning
+from spanwatch.shared import hinge_image, hinge_tuning, image, tuning
 from spanwatch.toolchain.targets import CORE
 
 ROWS = 500
@@ -21,8 +21,9 @@ def defines(header):
     return {name: float(value) for name, value in found}
 
 
-def test_the_tuning_constants_agree():
-    assert defines("tuning.h") == {name: value for name, value in vars(tuning).items() if name.isupper()}
+@pytest.mark.parametrize(("header", "twin"), [("tuning.h", tuning), ("hinge_tuning.h", hinge_tuning)])
+def test_the_tuning_constants_agree(header, twin):
+    assert defines(header) == {name: value for name, value in vars(twin).items() if name.isupper()}
 
 
 def test_the_images_constants_agree():
@@ -32,13 +33,16 @@ def test_the_images_constants_agree():
     }
 
 
-def test_the_images_fields_are_in_the_same_order():
-    header, source = (CORE / "image.h").read_text(), (CORE / "image.c").read_text()
+@pytest.mark.parametrize(("file", "layout"), [("image.c", image), ("hinge_image.c", hinge_image)])
+def test_the_images_fields_are_in_the_same_order(file, layout):
+    header, source = (CORE / "image.h").read_text(), (CORE / file).read_text()
     settings = re.sub(r"/\*.*?\*/", "", header[header.index("typedef") : header.index("sw_settings_t")])
     assert tuple(re.findall(r"(\w+)[,;]", settings)) == image.SETTINGS
-    assert re.findall(r"view->(\w+) = \(int\)counts", source) == [name for name, _, _ in image.COUNTS]
-    shapes = image.array_shapes({name: most for name, _, most in image.COUNTS})
-    assert re.findall(r"view->(\w+) = take\(cursor", source) == [name for name, *_ in shapes]
+    assert re.findall(r"view->(\w+) = \(int\)counts", source) == [name for name, _, _ in layout.COUNTS]
+    for limits in list(zip(*layout.COUNTS, strict=True))[1:]:
+        assert "{" + ", ".join(map(str, limits)) + "}" in source
+    shapes = layout.array_shapes({name: most for name, _, most in layout.COUNTS})
+    assert re.findall(r"view->(\w+) = sw_words_take\(cursor", source) == [name for name, *_ in shapes]
 
 
 def reference_reports(case, samples):

@@ -126,7 +126,7 @@ def test_noise_is_in_si_whatever_the_unit_and_scale():
         ('part = "left"', "up = [0, 1]", "'post'.*along the beam"),
         ("direction = [4, 3]", "direction = [0, 0]", "points nowhere"),
         ("direction = [4, 3]", 'direction = [4, 3], dof = "x"', "either 'dof'"),
-        ('type = "spring"', 'type = "bouc-wen"', "'stay'.*hysteretic"),
+        ('type = "spring"', 'type = "bouc-wen"', "'stay'.*'shape' is missing"),
         ('unit = "g"', 'unit = "furlong"', "'top'.*'furlong' is unknown"),
         ('unit = "g"', 'unit = "mm"', "'top'.*not of acceleration"),
         ("scale = -2.0", "scale = 0", "'scale' cannot be 0"),

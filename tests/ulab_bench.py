@@ -15,6 +15,8 @@ from spanwatch.hil.nodes import staging, ulab_standin
 def ulab_filter_on_numpy():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "ulab", ulab_standin)
+        for name in ("linear", "hinge_events"):
+            importlib.import_module(f"spanwatch.firmware.core.ulab_filter.{name}")
         return importlib.import_module("spanwatch.firmware.core.ulab_core").Filter
 
 

@@ -47,6 +47,10 @@ class Filter:
         """Writes `report_floats` float32 to the start of `out`, a 4-aligned buffer."""
         lib.sw_filter_report(self._memory, self._room_for_reports(out, 1))
 
+    def resume(self, report: "WriteableBuffer") -> bool:
+        """Carries on from a report of a filter with the same image, if that is all finite."""
+        return bool(lib.sw_filter_resume(self._memory, self._room_for_reports(report, 1)))
+
     def run(self, samples: "ReadableBuffer", reports: "WriteableBuffer | None") -> None:
         """Takes every row of `samples`, and writes a report after each unless `reports` is None."""
         rows, left_over = divmod(memoryview(samples).nbytes, FLOAT_BYTES * self.channels)

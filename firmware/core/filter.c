@@ -1,17 +1,5 @@
-/* The public calls, and the order of a step. */
+/* The linear filter: the order of a step, and its report. */
 #include "filter.h"
-
-sw_status_t sw_image_inspect(const void *image, size_t image_bytes, sw_sizes_t *sizes) {
-    sw_image_t im;
-    sw_status_t status = sw_image_open(&im, image, image_bytes);
-    if (status == SW_OK) {
-        sizes->memory_bytes = (uint32_t)sw_layout(&im, NULL);
-        sizes->channels = (uint32_t)im.channels;
-        sizes->states = (uint32_t)(im.states + im.parameters);
-        sizes->report_floats = (uint32_t)(2 * im.parameters + im.loads + im.channels + SW_REPORT_TAIL);
-    }
-    return status;
-}
 
 static void start_estimates(sw_filter_t *filter) {
     sw_parameters_start(filter);
@@ -23,26 +11,11 @@ static void start_estimates(sw_filter_t *filter) {
     filter->lost = 0.0f;
 }
 
-sw_status_t sw_filter_start(void *memory, size_t memory_bytes, const void *image, size_t image_bytes) {
-    sw_image_t im;
-    sw_status_t status = (uintptr_t)memory % sizeof(void *) ? SW_MISALIGNED : sw_image_open(&im, image, image_bytes);
-    if (status != SW_OK) {
-        return status;
-    }
-    size_t needed = sw_layout(&im, NULL);
-    if (memory_bytes < needed) {
-        return SW_MEMORY_SHORT;
-    }
-    for (size_t i = 0; i < needed; i++) {
-        ((unsigned char *)memory)[i] = 0;
-    }
-    sw_filter_t *filter = memory;
-    filter->image = im;
-    sw_layout(&im, filter);
-    sw_intake_start(filter);
+void sw_linear_start(sw_filter_t *filter) {
+    filter->random = SW_RANDOM_FACTOR;
+    sw_intake_start(filter->channels, filter->image.channels);
     sw_levels_start(filter);
     start_estimates(filter);
-    return SW_OK;
 }
 
 /* Carries the last column of each run along its derivatives, from the model's parameters to `theta`. */
@@ -115,9 +88,9 @@ static void recover(sw_filter_t *filter, float chi_square) {
     }
 }
 
-void sw_filter_step(void *memory, const float *sample) {
-    sw_filter_t *filter = memory;
-    sw_intake_take(filter, sample);
+void sw_linear_step(sw_filter_t *filter, const float *sample) {
+    const sw_image_t *im = &filter->image;
+    sw_intake_take(filter->channels, im->channels, im->channel_scale, im->settings, im->biquads, sample);
     sw_levels_prepare(filter);
     if (filter->age == SW_RENEWAL_SAMPLES) {
         adopt_model(filter);
@@ -148,7 +121,7 @@ static float present_load(const sw_filter_t *filter, int load) {
     return value * im->load_unit[load];
 }
 
-static float *write_report(const sw_filter_t *filter, float *out) {
+float *sw_linear_report(const sw_filter_t *filter, float *out) {
     const sw_image_t *im = &filter->image;
     for (int j = 0; j < im->parameters; j++) {
         *out++ = 1.0f + sw_expm1(filter->parameters.theta[j]);
@@ -172,14 +145,19 @@ static float *write_report(const sw_filter_t *filter, float *out) {
     return out;
 }
 
-void sw_filter_report(const void *memory, float *report) { write_report(memory, report); }
-
-void sw_filter_run(void *memory, const float *samples, size_t rows, float *reports) {
-    const sw_filter_t *filter = memory;
-    for (size_t row = 0; row < rows; row++) {
-        sw_filter_step(memory, samples + row * (size_t)filter->image.channels);
-        if (reports) {
-            reports = write_report(filter, reports);
-        }
+void sw_linear_resume(sw_filter_t *filter, const float *report) {
+    const sw_image_t *im = &filter->image;
+    const float *tail = report + 2 * im->parameters + im->loads + im->channels;
+    sw_parameters_t *p = &filter->parameters;
+    start_estimates(filter);
+    for (int j = 0; j < im->parameters; j++) {
+        float highest = j < im->members ? SW_HIGHEST_STIFFNESS_LOG : SW_HIGHEST_DAMPING_LOG;
+        p->theta[j] = sw_clip(SW_LN_2 * sw_log2(report[j]), SW_LOWEST_LOG, highest);
+        p->variance[j] = p->P.D[j] = sw_clip(report[im->parameters + j], SW_TINY, p->P.D[j]);
     }
+    sw_renewal_begin(filter);
+    filter->levels.unexplained = tail[0];
+    filter->levels.misfit = tail[1];
+    filter->levels.learned = tail[3];
+    filter->restarts = tail[4];
 }

@@ -3,38 +3,10 @@
 #define SW_FILTER_H
 
 #include "covariance.h"
-#include "image.h"
+#include "intake.h"
 #include "scalar.h"
-#include "tuning.h"
 
-#define SW_JOB_ROWS 4            /* the most that one job of a renewal takes */
-#define SW_HISTORY (2 * SW_LAGS) /* a power of two */
-
-/* The twin is the same filter run on made-up noise alone. What it would learn is the bias that noise gives. */
-enum { SW_REAL, SW_TWIN_RUN, SW_RUNS };
-
-typedef struct {
-    /* Intake */
-    float anchor;  /* the first raw value: gravity would otherwise use up the digits of float32 */
-    float last;    /* raw */
-    float seen;    /* valid samples so far */
-    float offset;
-    float delays[SW_SECTIONS][2], twin_delays[SW_BAND_SECTIONS][2];
-    int repeats;   /* samples equal to `last` */
-    int blind;     /* samples until it is usable again */
-    float y[SW_RUNS]; /* the present sample, in the band */
-    float envelope, power, top_power;
-    /* Levels */
-    float noise;   /* variance */
-    float excess;  /* the part of `noise` that is clearly above the sensor's floor */
-    float residual; /* variance, over the activity */
-    float missed, measured; /* powers of what is not predicted, and of all */
-    float share;   /* of its power that is unexplained */
-    float history[2][SW_HISTORY]; /* of the signal and of the residual */
-    /* This sample's update */
-    float weight;  /* 1 over the innovation's variance; 0 if blind */
-    float pull, precision; /* their quotient is the sample less what the past and the other channels predict */
-} sw_channel_t;
+#define SW_JOB_ROWS 4 /* the most that one job of a renewal takes */
 
 typedef struct {
     float activity, held; /* mean power of the channels, and the power below which shaking is weak */
@@ -79,6 +51,7 @@ typedef struct {
 } sw_renewal_t;
 
 typedef struct {
+    uint32_t magic; /* of its image */
     sw_image_t image;
     sw_channel_t *channels;
     sw_levels_t levels;
@@ -102,10 +75,11 @@ typedef struct {
 /* layout.c: shares out the memory that starts at `filter`, and gives its size. With NULL it only counts. */
 size_t sw_layout(const sw_image_t *image, sw_filter_t *filter);
 
-/* intake.c */
-void sw_intake_start(sw_filter_t *filter);
-void sw_intake_take(sw_filter_t *filter, const float *sample);
-void sw_intake_twin(sw_filter_t *filter, sw_channel_t *channel, float variance);
+/* filter.c */
+void sw_linear_start(sw_filter_t *filter);
+void sw_linear_step(sw_filter_t *filter, const float *sample);
+float *sw_linear_report(const sw_filter_t *filter, float *out);
+void sw_linear_resume(sw_filter_t *filter, const float *report);
 
 /* levels.c */
 void sw_levels_start(sw_filter_t *filter);

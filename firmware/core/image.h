@@ -17,6 +17,8 @@ typedef struct {
     float band_share; /* of white noise's variance, that passes the band filter */
 } sw_settings_t;
 
+#define SW_SETTING_WORDS ((int)(sizeof(sw_settings_t) / 4u))
+
 typedef struct {
     int modes, statics, strains, members, dampings, loads, sensors, channels, squarings;
     int coordinates; /* statics, then modes */

@@ -1,13 +1,14 @@
 /* Takes raw samples in: removes offsets, limits the band, and measures power and noise. */
-#include "filter.h"
+#include "intake.h"
+
 #include "inlining.h"
+#include "scalar.h"
 
 #define SQRT_3 1.7320508f
 
-void sw_intake_start(sw_filter_t *filter) {
-    filter->random = SW_RANDOM_FACTOR;
-    for (int i = 0; i < filter->image.channels; i++) {
-        filter->channels[i].blind = SW_SETTLE_SAMPLES;
+void sw_intake_start(sw_channel_t *channels, int count) {
+    for (int i = 0; i < count; i++) {
+        channels[i].blind = SW_SETTLE_SAMPLES;
     }
 }
 
@@ -45,15 +46,14 @@ static float remove_offset(sw_channel_t *channel, float raw, float scale, float 
     return x - correction;
 }
 
-void sw_intake_take(sw_filter_t *filter, const float *sample) {
-    const sw_image_t *im = &filter->image;
-    const sw_settings_t *settings = im->settings;
-    for (int i = 0; i < im->channels; i++) {
-        sw_channel_t *channel = filter->channels + i;
-        int valid = validate(channel, sample[i], im->channel_scale[i]);
-        float x = valid ? remove_offset(channel, sample[i], im->channel_scale[i], settings->offset_rate) : 0.0f;
-        float top = run_sections(channel->delays, im->biquads, SW_BAND_SECTIONS, SW_SECTIONS, x);
-        float y = channel->y[SW_REAL] = run_sections(channel->delays, im->biquads, 0, SW_BAND_SECTIONS, x);
+void sw_intake_take(sw_channel_t *channels, int count, const float *scale, const sw_settings_t *settings,
+                    const float *biquads, const float *sample) {
+    for (int i = 0; i < count; i++) {
+        sw_channel_t *channel = channels + i;
+        int valid = validate(channel, sample[i], scale[i]);
+        float x = valid ? remove_offset(channel, sample[i], scale[i], settings->offset_rate) : 0.0f;
+        float top = run_sections(channel->delays, biquads, SW_BAND_SECTIONS, SW_SECTIONS, x);
+        float y = channel->y[SW_REAL] = run_sections(channel->delays, biquads, 0, SW_BAND_SECTIONS, x);
         if (!valid) {
             continue;
         }
@@ -66,9 +66,9 @@ void sw_intake_take(sw_filter_t *filter, const float *sample) {
     }
 }
 
-void sw_intake_twin(sw_filter_t *filter, sw_channel_t *channel, float variance) {
-    filter->random = filter->random * SW_RANDOM_FACTOR % SW_RANDOM_MODULUS;
-    float white = (float)filter->random * (2.0f * SQRT_3 / SW_RANDOM_MODULUS) - SQRT_3;
-    float banded = run_sections(channel->twin_delays, filter->image.biquads, 0, SW_BAND_SECTIONS, white);
+void sw_intake_twin(sw_channel_t *channel, uint32_t *random, const float *biquads, float variance) {
+    *random = *random * SW_RANDOM_FACTOR % SW_RANDOM_MODULUS;
+    float white = (float)*random * (2.0f * SQRT_3 / SW_RANDOM_MODULUS) - SQRT_3;
+    float banded = run_sections(channel->twin_delays, biquads, 0, SW_BAND_SECTIONS, white);
     channel->y[SW_TWIN_RUN] = sw_sqrt(variance) * banded;
 }

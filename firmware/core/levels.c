@@ -32,7 +32,7 @@ static float estimate_noise(sw_filter_t *filter, int i) {
     float residual = channel->residual * filter->levels.activity;
     channel->noise = sw_max(floor, SW_RESIDUAL_SHARE * residual);
     channel->excess = channel->blind ? 0.0f : sw_max(channel->noise - SW_FLOOR_MARGIN * floor, 0.0f);
-    sw_intake_twin(filter, channel, sw_min(floor, SW_TWIN_MARGIN * residual));
+    sw_intake_twin(channel, &filter->random, filter->image.biquads, sw_min(floor, SW_TWIN_MARGIN * residual));
     return floor;
 }
 

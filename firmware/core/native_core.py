@@ -36,6 +36,10 @@ class Filter:
         """Writes `report_floats` float32 to the start of `out`, a 4-aligned buffer."""
         spanwatch_native.report(self._memory, out, self.report_floats)
 
+    def resume(self, report: "ReadableBuffer") -> bool:
+        """Carries on from a report of a filter with the same image, if that is all finite."""
+        return bool(spanwatch_native.resume(self._memory, report, self.report_floats))
+
 
 def _steady(image: "ReadableBuffer") -> "bytes | bytearray":
     """The filter points into its image, so only aligned `bytes` can be used without a copy."""

@@ -34,6 +34,9 @@ void sw_filter_step(void *memory, const float *sample);
 /* Writes the present estimates: `report_floats` floats. */
 void sw_filter_report(const void *memory, float *report);
 
+/* Carries on from a report of a filter with the same image. Gives 0, and does nothing, if it is not all finite. */
+int sw_filter_resume(void *memory, const float *report);
+
 /* Takes `rows` samples, and writes a report after each one unless `reports` is NULL. */
 void sw_filter_run(void *memory, const float *samples, size_t rows, float *reports);
 

@@ -1,19 +1,15 @@
-"""The filter on ulab: the public calls, and the order of a step. Importing this raises ImportError without ulab."""
+"""The filters on ulab. Importing this raises ImportError without ulab."""
 
-import math
 from array import array
 
-from ulab import numpy as np
-
 from spanwatch.firmware.core.ulab_filter.algebra import Memory
-from spanwatch.firmware.core.ulab_filter.image import Image
-from spanwatch.firmware.core.ulab_filter.intake import Intake
-from spanwatch.firmware.core.ulab_filter.levels import Levels
-from spanwatch.firmware.core.ulab_filter.motion import Motion
-from spanwatch.firmware.core.ulab_filter.parameters import Parameters
-from spanwatch.firmware.core.ulab_filter.renewal import Renewal
-from spanwatch.shared import tuning
-from spanwatch.shared.image import RENEWAL_SAMPLES
+from spanwatch.firmware.core.ulab_filter.image import Image, LinearImage, all_finite
+from spanwatch.shared import hinge_image
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from spanwatch.firmware.core.ulab_filter.hinge_events import HingeFilter
+    from spanwatch.firmware.core.ulab_filter.linear import LinearFilter
 
 
 class Filter:
@@ -26,100 +22,41 @@ class Filter:
 
     def __init__(self, image: bytes) -> None:
         memory = Memory()
-        self._image = opened = Image(bytes(image), memory)
-        self._intake = Intake(opened, memory)
-        self._levels = Levels(opened, memory, self._intake)
-        self._renewal = Renewal(opened, memory)
-        self._motion = Motion(opened, memory)
-        self._parameters = Parameters(opened, memory, self._motion.rows)
-        self._each_channel = memory.ones(opened.channels)
-        self._restarts = 0
-        self._rehearse()
-        self._start_estimates()
+        self._inner = _start(bytes(image), memory)
         self.ram_bytes = memory.bytes
-        self.channels = opened.channels
-        self.states = opened.states + opened.parameters
-        self.report_floats = opened.report_floats
+        self.channels, self.report_floats = self._inner.image.count["channels"], self._inner.image.report_floats
+        self.states = self._inner.states
 
     def step(self, samples: "array[float]", row: int) -> None:
         """Takes one row of `samples`, which holds rows of `channels`."""
         if not 0 <= row < len(samples) // self.channels:
             raise ValueError("the row is outside the samples")
-        self._intake.take(samples, row * self.channels)
-        try:
-            sound = self._estimate()
-        except (ValueError, ArithmeticError):  # where the C would carry a NaN to the end of the step
-            sound = False
-        self._recover(sound)
+        self._inner.step(samples, row * self.channels)
 
     def report(self, out: "array[float]") -> None:
         """Writes `report_floats` values to the start of `out`."""
-        if len(out) < self.report_floats:
-            raise ValueError("the buffer is too small for the report")
-        levels, theta = self._levels, self._parameters.theta
-        state = self._motion.states_at(self._renewal.model, theta)[:, 0]
-        loads = np.dot(self._renewal.load_taps, state) * self._image.vector("load_unit")
-        tail = (levels.unexplained, levels.misfit, levels.excitation, levels.learned, self._restarts)
-        parts = (np.exp(theta), self._parameters.reported_variance(), loads, levels.shares, tail)
-        for index, value in enumerate(value for part in parts for value in part):
+        self._require_room(out)
+        for index, value in enumerate(value for part in self._inner.report() for value in part):
             out[index] = value
 
-    def _rehearse(self) -> None:
-        """Makes the largest temporaries once, so that a heap too small for them fails now and not in a step."""
-        self._start_estimates()
-        for _ in range(RENEWAL_SAMPLES):
-            self._renewal.advance()
-        self._motion.covariance.correct(self._renewal.model, self._intake.usable)
+    def resume(self, report: "array[float]") -> bool:
+        """Carries on from a report of a filter with the same image, if that is all finite."""
+        self._require_room(report)
+        if finite := all_finite(report):
+            self._inner.resume(list(report)[: self.report_floats])
+        return finite
 
-    def _start_estimates(self) -> None:
-        self._parameters.start()
-        self._motion.start()
-        self._renewal.begin(self._parameters.theta)
-        self._ready = False  # until the first model is worked out
-        self._lost = 0.0  # shaken samples with a hopeless fit
+    def _require_room(self, report: "array[float]") -> None:
+        if len(report) < self.report_floats:
+            raise ValueError("the buffer is too small for the report")
 
-    def _estimate(self) -> bool:
-        """Gives whether the numbers are still finite, and the filter stable."""
-        self._levels.prepare()
-        self._intake.make_up_noise(self._levels.twin_variance())
-        self._renew()
-        if not self._ready:
-            return True
-        self._predict()
-        chi_square = self._correct()
-        finite = math.isfinite(chi_square + self._levels.unexplained + self._levels.misfit)
-        return finite and self._parameters.finite() and not self._levels.diverged()
 
-    def _renew(self) -> None:
-        renewal = self._renewal
-        if renewal.finished():
-            self._motion.change_model(renewal.model, renewal.coming)
-            renewal.adopt(self._parameters.theta)
-            self._ready = True
-        renewal.advance()
+def _start(image: bytes, memory: Memory) -> "HingeFilter | LinearFilter":
+    """Each filter is imported only when it is needed, since its code takes RAM."""
+    if image[:4] == hinge_image.MAGIC:
+        from spanwatch.firmware.core.ulab_filter.hinge_events import HingeFilter
 
-    def _predict(self) -> None:
-        model, motion, levels = self._renewal.model, self._motion, self._levels
-        motion.predict(model, self._parameters.theta)
-        doubt = motion.velocity_doubt(self._parameters.variance + levels.model_doubt)
-        motion.covariance.predict(model, levels.load_variance(), levels.kick_variance() + doubt * tuning.DOUBT_NOISE)
+        return HingeFilter(Image(image, hinge_image, memory), memory)
+    from spanwatch.firmware.core.ulab_filter.linear import LinearFilter
 
-    def _correct(self) -> float:
-        """Gives the innovations' chi-square."""
-        model, motion, levels = self._renewal.model, self._motion, self._levels
-        whiten, gain = motion.covariance.correct(model, self._intake.usable / np.sqrt(levels.noise))
-        innovations = motion.correct(model, self._intake.y, whiten, gain)
-        real = innovations[:, 0]
-        chi_square = float(np.dot(real, real))
-        levels.learn(np.dot(real, whiten), np.dot(self._each_channel, whiten * whiten))
-        self._parameters.learn(innovations, chi_square, levels.excitation, levels.shock)
-        return chi_square
-
-    def _recover(self, sound: bool) -> None:
-        levels = self._levels
-        self._lost = self._lost + levels.excitation if levels.misfit > tuning.LOST_MISFIT else 0.0
-        if not sound:
-            levels.start()
-        if not sound or self._lost > tuning.LOST_SAMPLES:
-            self._restarts += 1
-            self._start_estimates()
+    return LinearFilter(LinearImage(image, memory), memory)

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "calibration": "spanwatch.hil.bench.calibration",
     "endurance": "spanwatch.hil.bench.endurance",
     "frames": "spanwatch.hil.bench.frames",
+    "hysteresis": "spanwatch.hil.bench.hysteresis",
     "speed": "spanwatch.hil.bench.speed",
 }
 DEFAULT = "cores"

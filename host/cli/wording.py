@@ -5,9 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from spanwatch.cli.console import printable
+from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import POOR, MemberResult, NodeFigures, Result
 from spanwatch.results.stages import GlobalIteration, StageOneResult
-from spanwatch.shared.verdict import DAMAGED, MARGIN_SIGMAS, SOUND, UNDETERMINED
+from spanwatch.shared.verdict import DAMAGED, DAMAGING, MARGIN_SIGMAS, SOUND, UNDETERMINED, verdict
 from spanwatch.text import format_size
 from spanwatch.wording import listed
 
@@ -40,6 +41,7 @@ def result_lines(result: Result) -> list[str]:
     return [
         *member_table(result),
         "",
+        *(_hinge_lines(result.hysteresis) if result.hysteresis and result.model_fit != POOR else []),
         conclusion(result),
         *warning_lines(result.warnings),
         "",
@@ -56,22 +58,48 @@ def member_table(result: Result) -> list[str]:
 
 def conclusion(result: Result) -> str:
     damaged, sound, unsure = (
-        [member for member in result.elements if member.verdict == verdict]
-        for verdict in (DAMAGED, SOUND, UNDETERMINED)
+        [member for member in result.elements if member.verdict == kind] for kind in (DAMAGED, SOUND, UNDETERMINED)
     )
     if result.model_fit == POOR:
         return "No verdict: these estimates cannot be trusted, and the first warning says why."
+    yielded = [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
+    if yielded and not damaged:
+        return f"The damage index shows damage in {listed(yielded)}."
     if not damaged and not sound:
         return "No verdict: this record cannot tell whether any member is damaged."
     open_part = f" This record cannot tell about {listed([member.id for member in unsure])}." if unsure else ""
     if damaged:
         worst_first = sorted(damaged, key=lambda member: member.change)
-        losses = [f"{member.id} ({-100 * member.change:.0f} % of its stiffness lost)" for member in worst_first[:1]]
-        losses += [f"{member.id} ({-100 * member.change:.0f} %)" for member in worst_first[1:]]
+        losses = [_damage(member, result, first=member is worst_first[0]) for member in worst_first]
         return f"Damage found in {listed(losses)}.{open_part or (' The rest is sound.' if sound else '')}"
     if unsure:
         return f"No damage found in {len(sound)} of {len(result.elements)} members.{open_part}"
     return f"No damage found: no member has lost more than {percent(result.threshold)} of its stiffness."
+
+
+def _damage(member: MemberResult, result: Result, *, first: bool) -> str:
+    if verdict(member.change, member.change_sigma, result.threshold) != DAMAGED:
+        return f"{member.id} (it has yielded)"
+    return f"{member.id} ({-100 * member.change:.0f} %{' of its stiffness lost' * first})"
+
+
+def _hinge_lines(hinges: Sequence[HingeResult]) -> list[str]:
+    rows = [
+        (
+            each.element,
+            f"{1000 * each.peak_displacement:.3g} mm",
+            f"{each.energy / 1000:.3g} kJ",
+            "" if each.park_ang is None else f"{each.park_ang:.2f} ± {MARGIN_SIGMAS * (each.park_ang_sigma or 0):.2f}",
+            each.meaning or "give it a 'capacity' for an index",
+        )
+        for each in hinges
+    ]
+    gauged = [
+        f"The gauges of {each.element} agree with the model's force to {100 * each.gauge_agreement:.0f} %."
+        for each in hinges
+        if each.gauge_agreement is not None and each.gauge_agreement > 0
+    ]
+    return [*table("<>>><", [("Element", "Peak", "Absorbed", "Damage index", "Meaning"), *rows]), *gauged, ""]
 
 
 def _member_row(member: MemberResult) -> tuple[str, ...]:

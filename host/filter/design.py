@@ -5,7 +5,10 @@ Time is counted in samples from here on. Coordinates are the static shapes, then
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy import linalg, signal
@@ -34,6 +37,10 @@ _CURES = {
     "strains": ("element strains", _FEWER_MEMBERS),
     "members": ("members", "Join elements with 'group', or set 'identify = false' on some"),
     "squarings": ("halvings of the time step", "Check the size of the dashpots"),
+    "springs": ("element strains", _FEWER_MEMBERS),
+    "hinges": ("Bouc-Wen elements", "Make those that cannot yield plain springs"),
+    "substeps": ("steps a sample", "Check the size of the dashpots, or sample faster"),
+    "cycle": ("samples for one cycle of the first mode", "Lower the sampling rate"),
 }
 
 
@@ -68,13 +75,35 @@ class Design:
     biquads: Reals
 
     def image(self) -> bytes:
-        counts = np.array([self.counts[name] for name, _, _ in image.COUNTS], "<u4")
-        settings = np.array([getattr(self, name) for name in image.SETTINGS], "<f4")
-        arrays = [
-            np.asarray(getattr(self, name), "<" + code).reshape(rows, columns)
-            for name, code, rows, columns in image.array_shapes(self.counts)
-        ]
-        return image.seal(b"".join(part.tobytes() for part in [counts, settings, *arrays]))
+        return packed(image, self.counts, vars(self))
+
+
+def packed(layout: ModuleType, counts: dict[str, int], fields: Mapping[str, Any]) -> bytes:
+    """An image with this layout, from its settings and arrays by name."""
+    parts = [
+        np.array([counts[name] for name, _, _ in layout.COUNTS], "<u4"),
+        np.array([fields[name] for name in image.SETTINGS], "<f4"),
+        *(np.asarray(fields[name], "<" + code).reshape(*shape) for name, code, *shape in layout.array_shapes(counts)),
+    ]
+    return image.seal(b"".join(part.tobytes() for part in parts), layout.MAGIC)
+
+
+def intake_fields(model: Model, rate_hz: float, scale: Reals) -> dict[str, Any]:
+    """The settings, and the arrays that taking samples in needs. They are alike in both kinds of image."""
+    step, band = 1 / rate_hz, band_filter()
+    omega = model.omega[0] * step
+    return {
+        "mass_damping": model.rayleigh[0] * step,
+        "stiffness_damping": model.rayleigh[1] / step,
+        "offset_rate": _OFFSET_CORNER * omega,
+        "power_rate": min(1 / 32, omega / np.pi),
+        "hold_rate": omega / (2 * np.pi * _HOLD_CYCLES),
+        "drift": DRIFT_PER_DAY**2 * step / 86400,
+        "band_share": _noise_gain(band),
+        "channel_scale": scale,
+        "stated_noise": (scale * [each.noise or 0.0 for each in model.structure.instruments]) ** 2,
+        "biquads": np.vstack([band, _top_filter()])[:, [0, 1, 2, 4, 5]],
+    }
 
 
 def band_filter() -> Reals:
@@ -109,7 +138,7 @@ def kept_modes(model: Model, rate_hz: float) -> int:
 
 def design_filter(model: Model, rate_hz: float, start: Reals | None = None) -> Design:
     """`start` holds the members' ratios to begin from."""
-    _refuse_oversize({"members": model.members, "strains": len(model.strain)})  # before the work that they would cost
+    refuse_oversize({"members": model.members, "strains": len(model.strain)})  # before the work that they would cost
     step, modes = 1 / rate_hz, kept_modes(model, rate_hz)
     static = model.static_basis(modes) / step
     counts = _counts(model, modes, static.shape[1], step)
@@ -126,18 +155,10 @@ def design_filter(model: Model, rate_hz: float, start: Reals | None = None) -> D
     scale = 1 / np.maximum(reach, np.abs(feedthrough).max(axis=1))
     forces, pickups, feedthrough = forces * load_unit[:, None], pickups * scale[:, None], feedthrough * scale[:, None]
 
-    alpha, beta, dashpots = model.rayleigh[0] * step, model.rayleigh[1] / step, model.dashpots[:modes, :modes] * step
-    band, top = band_filter(), _top_filter()
+    dashpots = model.dashpots[:modes, :modes] * step
     return Design(
         counts=counts,
-        mass_damping=alpha,
-        stiffness_damping=beta,
-        offset_rate=_OFFSET_CORNER * omega[0],
-        power_rate=min(1 / 32, omega[0] / np.pi),
-        hold_rate=omega[0] / (2 * np.pi * _HOLD_CYCLES),
-        drift=DRIFT_PER_DAY**2 * step / 86400,
         motion_unit=float(1 / size),
-        band_share=_noise_gain(band),
         member_of_row=model.member_of_row,
         orders=model.orders,
         stiffness=np.concatenate([np.ones(counts["statics"]), omega**2]),
@@ -146,14 +167,12 @@ def design_filter(model: Model, rate_hz: float, start: Reals | None = None) -> D
         pickups=pickups,
         feedthrough=feedthrough,
         dashpots=dashpots[: modes * (counts["dampings"] - 2)],
-        channel_scale=scale,
-        stated_noise=(scale * [each.noise or 0.0 for each in model.structure.instruments]) ** 2,
         load_unit=load_unit,
         load_weights=_load_weights(model, omega, forces[:, -modes:], pickups[:, -modes:], feedthrough),
         mode_weights=_mode_weights(model, omega, pickups[:, -modes:]),
         start=_start(counts, start),
         kernel=_spline_kernel(),
-        biquads=np.vstack([band, top])[:, [0, 1, 2, 4, 5]],
+        **intake_fields(model, rate_hz, scale),
     )
 
 
@@ -169,12 +188,12 @@ def _counts(model: Model, modes: int, statics: int, step: float) -> dict[str, in
         "channels": len(model.structure.channels),
         "squarings": _squarings(model, modes, step),
     }
-    _refuse_oversize(counts)
+    refuse_oversize(counts)
     return counts
 
 
-def _refuse_oversize(counts: dict[str, int]) -> None:
-    for name, _, most in image.COUNTS:
+def refuse_oversize(counts: dict[str, int], layout: ModuleType = image) -> None:
+    for name, _, most in layout.COUNTS:
         if counts.get(name, 0) > most:
             what, cure = _CURES.get(name, (name, "Use fewer"))
             raise InputError(f"The filter would need {counts[name]} {what}, past its limit of {most}. {cure}.")

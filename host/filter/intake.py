@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
 from spanwatch.arrays import Flags, Reals
-from spanwatch.filter.design import Design
 from spanwatch.shared import tuning
 from spanwatch.shared.image import BAND_SECTIONS
 
 
+class IntakeDesign(Protocol):
+    @property
+    def channel_scale(self) -> Reals: ...
+    @property
+    def stated_noise(self) -> Reals: ...
+    @property
+    def biquads(self) -> Reals: ...
+    @property
+    def offset_rate(self) -> float: ...
+    @property
+    def power_rate(self) -> float: ...
+
+
 class Intake:
-    def __init__(self, design: Design) -> None:
-        self.design, channels = design, design.counts["channels"]
+    def __init__(self, design: IntakeDesign) -> None:
+        self.design, channels = design, len(design.channel_scale)
         self._anchor, self._offset = np.zeros((2, channels))
         self._last: Reals = np.zeros(channels)
         self._seen, self._repeats = np.zeros((2, channels))
@@ -49,6 +63,11 @@ class Intake:
         # The edges of a gap ring in the top band for as long as they do in the main one.
         self._top_power += self.usable * np.maximum(tuning.FLOOR_RATE, first) * (top**2 - self._top_power)
         return y
+
+    def unfiltered(self) -> Reals:
+        """The last sample in the filter's units, with its offset. NaN where it is not valid."""
+        scaled = (self._last - self._anchor) * self.design.channel_scale
+        return np.where(self._blind < tuning.SETTLE_SAMPLES, scaled, np.nan)
 
     def made_up_noise(self, variance: Reals) -> Reals:
         """The twin's sample: noise like the sensors' own, in the band."""

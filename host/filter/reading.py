@@ -22,10 +22,10 @@ from spanwatch.shared.image import REPORT_TAIL
 from spanwatch.spectral.information import Prospect
 
 MODEL_ERROR = 2.0  # times the misfit: predicting one sample ahead hides most of what a model gets wrong
-_POOR_MISFIT = 0.2  # for the same reason
+POOR_MISFIT = 0.2  # for the same reason
 _STEP_ERROR = 0.001  # of the time step and of float32
 _WEAKEST = 3.0  # a member that the sensors see less well takes up to so many times more of the model's error
-_SHAKEN = 100  # samples
+SHAKEN = 100  # samples
 _ODD_CHANNEL = (0.05, 5.0)  # the misfit at which, and the share over the others' median by which, one stands out
 _LIKELY_NOISE = 0.02
 _GRANTED = 0.7
@@ -45,6 +45,10 @@ class Report:
     misfit: Reals
     learned: Reals
     restarts: Reals
+
+
+def restart_warnings(restarts: float) -> tuple[str, ...]:
+    return (f"The filter lost track of the structure and started again {restarts:.0f} time(s).",) * bool(restarts)
 
 
 class ReportReader:
@@ -78,7 +82,7 @@ class ReportReader:
         weakness = np.clip(sigma * np.sqrt(np.mean(sigma**-2)), 1, _WEAKEST)
         model_error = np.hypot(MODEL_ERROR * read.misfit * weakness, _STEP_ERROR)
         found = assess(self.model, read.theta, chance, model_error, float(read.unexplained))
-        if read.learned < _SHAKEN:
+        if read.learned < SHAKEN:
             return replace(found, warnings=(UNSHAKEN,), inseparable=())
         warnings = (*self._warnings(read), *self._load_warnings)
         return replace(found, distrust=self._distrust(read, found), warnings=warnings)
@@ -97,7 +101,7 @@ class ReportReader:
         No member is granted much more, relative to the others, than the sensors give with nothing assumed.
         """
         members, own = slice(self.model.members), np.sqrt(read.variances)
-        bins = BAND * max(float(read.learned), _SHAKEN)
+        bins = BAND * max(float(read.learned), SHAKEN)
         prospect = Prospect(self._analysed, read.theta, BAND * self.rate_hz, _LIKELY_NOISE, bins)
         bound = np.sqrt(prospect.covariance().diagonal()[members])
         seen = bound < UNRESOLVED_SIGMA
@@ -110,16 +114,14 @@ class ReportReader:
 
     def _distrust(self, read: Report, found: Estimate) -> tuple[str, ...]:
         theta = read.theta[: self.model.members]
-        if read.misfit > _POOR_MISFIT:
+        if read.misfit > POOR_MISFIT:
             return (poor_fit(f"the filter's predictions miss by {read.misfit:.0%} beyond the sensors' noise"),)
         if np.any((theta > tuning.HIGHEST_STIFFNESS_LOG - 0.01) & ~found.unresolved):
             return (poor_fit("a member would have to be many times stiffer than stated"),)
         return ()
 
     def _warnings(self, read: Report) -> list[str]:
-        warnings = []
-        if read.restarts:
-            warnings.append(f"The filter lost track of the structure and started again {read.restarts:.0f} time(s).")
+        warnings = list(restart_warnings(float(read.restarts)))
         shares = read.shares[: len(self.model.structure.sensors)]
         if read.misfit > _ODD_CHANNEL[0] and shares.max() > _ODD_CHANNEL[1] * np.median(shares):
             name = self.model.structure.channels[int(shares.argmax())]

@@ -48,6 +48,10 @@ class ReferenceFilter:
         """(runs, states). x holds for the parameters of the linearisation, and V carries it to the present ones."""
         return np.asarray(self.x + self.V @ (self.parameters.theta - self.model.theta))
 
+    def motion(self) -> Reals:
+        """The modes' displacements and velocities."""
+        return self.states()[0, : 2 * self.model.modes]
+
     def report(self) -> Reals:
         levels, parameters = self.levels, self.parameters
         loads = self.model.load @ self.states()[0] * self.design.load_unit

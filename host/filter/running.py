@@ -9,8 +9,7 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
-from spanwatch.filter.design import Design
-from spanwatch.filter.reference import ReferenceFilter
+from spanwatch.filter.kinds import AnyDesign, reference_for
 from spanwatch.methods.estimate import Progress
 from spanwatch.toolchain import load_cffi_core
 
@@ -27,21 +26,21 @@ class Pass:
     modes: Reals  # (rows, 2 * modes): their displacements and velocities, from the reference alone
 
 
-def reference_pass(design: Design, values: Reals, every: int, progress: Progress) -> Pass:
-    running, taken, reports, modes = ReferenceFilter(design), [], [], []
+def reference_pass(design: AnyDesign, values: Reals, every: int, progress: Progress) -> Pass:
+    running, taken, reports, modes = reference_for(design), [], [], []
     with np.errstate(all="ignore"):  # the filter notices an overflow, and starts again
         for count, sample in enumerate(values, 1):
             running.step(sample.astype(float))
             if count % every == 0 or count == len(values):
                 taken.append(count)
                 reports.append(running.report())
-                modes.append(running.states()[0, : 2 * running.model.modes])
+                modes.append(running.motion())
             if count % _BLOCK == 0 or count == len(values):
                 progress(_STAGE, count / len(values))
     return Pass(np.array(taken), np.array(reports), np.array(modes))
 
 
-def fastest_pass(design: Design, values: Reals, every: int, progress: Progress) -> Pass:
+def fastest_pass(design: AnyDesign, values: Reals, every: int, progress: Progress) -> Pass:
     """On the C core, or on the reference where there is no compiler. `every` divides 512."""
     try:
         taken, reports = map(np.concatenate, zip(*_compiled_blocks(design, values, every, progress), strict=True))
@@ -50,7 +49,7 @@ def fastest_pass(design: Design, values: Reals, every: int, progress: Progress) 
     return Pass(taken, reports, np.zeros((len(taken), 0)))
 
 
-def _compiled_blocks(design: Design, values: Reals, every: int, progress: Progress) -> Iterator[tuple[Reals, Reals]]:
+def _compiled_blocks(design: AnyDesign, values: Reals, every: int, progress: Progress) -> Iterator[tuple[Reals, Reals]]:
     running = load_cffi_core()(design.image())
     reports = np.empty((_BLOCK, running.report_floats), np.float32)
     for first in range(0, len(values), _BLOCK):

@@ -49,6 +49,25 @@ def step(
     )
 
 
+def unbiased_update(
+    mean: Reals, root: Reals, by_input: Reals, readings: Reals, noise_root: Reals
+) -> tuple[Gaussian, Reals]:
+    """The minimum-variance unbiased update, with an input of which nothing is known. Also the whitened innovation.
+
+    The rows of the first three are the readings and then the state. As many combinations of the readings as there are
+    inputs are spent on those, and only the rest correct the state.
+    """
+    count, inputs, scale = len(readings), by_input.shape[1], 1 / np.linalg.norm(noise_root, axis=1)
+    Q, R = np.linalg.qr(scale[:, None] * by_input[:count], mode="complete")
+    turn, spare = Q.T * scale, count - inputs
+    follow = by_input[count:] @ np.linalg.solve(R[:inputs], turn[:inputs])
+    errors, miss = np.hstack([root[:count], noise_root]), readings - mean[:count]
+    own = np.pad(root[count:], [(0, 0), (0, noise_root.shape[1])]) - follow @ errors
+    joint = triangular(np.vstack([turn[inputs:] @ errors, own]))
+    whitened = np.linalg.solve(joint[:spare, :spare], turn[inputs:] @ miss)
+    return Gaussian(mean[count:] + follow @ miss + joint[spare:, :spare] @ whitened, joint[spare:, spare:]), whitened
+
+
 def triangular(root: Reals) -> Reals:
     """The square, lower triangular root of the same covariance."""
     return np.asarray(linalg.qr(root.T, mode="r", check_finite=False)[0][: len(root)].T)

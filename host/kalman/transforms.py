@@ -33,7 +33,7 @@ class Image:
     apart: Reals
 
 
-class Function(Protocol):
+class Batched(Protocol):
     @property
     def curved(self) -> int:
         """With so many leading inputs held, it is linear in the rest."""
@@ -41,6 +41,8 @@ class Function(Protocol):
     def values(self, points: Reals) -> Reals:
         """A column for each column of `points`, of which the first is their centre."""
 
+
+class Function(Batched, Protocol):
     def tangent(self, point: Reals, directions: Reals) -> tuple[Reals, Reals]:
         """The value, and the Jacobian times `directions`."""
 
@@ -53,7 +55,7 @@ def extended(function: Function, given: Gaussian) -> Image:
     return Image(mean, along, along[:, :0])
 
 
-def unscented(function: Function, given: Gaussian) -> Image:
+def unscented(function: Batched, given: Gaussian) -> Image:
     """All 2n + 1 sigma points go through the function in one batch.
 
     The usual weighted sum of squares is regrouped into each pair's slope and bend, so that no weight is negative.

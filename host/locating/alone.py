@@ -17,7 +17,7 @@ from spanwatch.two_stage.substructures import Equations
 
 def ratios_alone(problem: Problem, member: Member) -> tuple[Reals, Reals] | None:
     """The ratio of each of the member's elements, and its standard deviation. None where the sensors do not allow."""
-    if len(member.elements) < 2 or not member.length:
+    if len(member.elements) < 2 or not member.length or len(problem.model.hinges):
         return None
     try:
         usable = longest_unbroken(problem)

@@ -12,7 +12,15 @@ from spanwatch.methods.estimate import Estimate, Problem
 from spanwatch.methods.faults import diagnose
 from spanwatch.methods.load_separation import load_warnings
 from spanwatch.methods.requirements import analysed
-from spanwatch.methods.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.methods.uncertainty import (
+    ABSORBED,
+    LEAST_MODEL_ERROR,
+    POOR_SHARE,
+    UNSHAKEN,
+    assess,
+    covariance,
+    poor_fit,
+)
 from spanwatch.spectral.fitting import Fit, Fitter, even_noise, strongest, trusted_information
 from spanwatch.spectral.reproduction import unexplained
 from spanwatch.spectral.segments import Segment, cut, noise_floor
@@ -20,7 +28,6 @@ from spanwatch.spectral.shaking import is_shaken
 from spanwatch.spectral.spikes import find_spikes
 
 FITTING = "Fitting the model"  # the stage, as progress names it
-_LEAST_MODEL_ERROR = 0.1  # of the misfit, for a member that the resonances pin down
 _GOOD_FIT = 0.01  # misfit below which no other start is tried
 _WRONG_MODEL = 0.05  # misfit above which a measured load gets no share of the blame
 _SCALES = np.arange(-1.5, 1.51, 0.1)  # logarithms: how far all the stated stiffness may be off
@@ -61,7 +68,7 @@ class Batch:
         chance = covariance(self.model, fit.theta, trusted_information(fit))
         absorbed = ABSORBED * np.sqrt(fit.excess * chance.diagonal())
         left = unexplained(fit, fit.theta)
-        found = assess(self.model, fit.theta, chance, np.hypot(absorbed, _LEAST_MODEL_ERROR * fit.misfit), left.whole)
+        found = assess(self.model, fit.theta, chance, np.hypot(absorbed, LEAST_MODEL_ERROR * fit.misfit), left.whole)
         return self.check(fit, replace(found, warnings=tuple(load_warnings(self.model, self.problem.rate_hz))))
 
     def unshaken(self) -> Estimate:

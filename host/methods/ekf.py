@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import fft, signal
 
 from spanwatch.arrays import Reals
-from spanwatch.filter.design import Design, band_filter, design_filter
+from spanwatch.filter.design import Design, band_filter
+from spanwatch.filter.kinds import AnyDesign, AnyReader, design_for
 from spanwatch.filter.reading import ReportReader
 from spanwatch.filter.running import Pass, reference_pass
+from spanwatch.hysteresis.design import HingeDesign
+from spanwatch.hysteresis.findings import watched_motion
+from spanwatch.hysteresis.reading import HingeReader
 from spanwatch.methods.batch import FITTING, Batch
 from spanwatch.methods.estimate import Estimate, History, Problem
 from spanwatch.methods.requirements import require_identifiable
@@ -30,6 +34,8 @@ _FAINT = 0.1  # gain of the offset filter below which there is mostly drift to r
 def estimate(problem: Problem) -> Estimate:
     design = _design(problem)
     run = reference_pass(design, problem.values, 1 if problem.wants_history else TRACKED_EVERY, problem.progress)
+    if isinstance(design, HingeDesign):
+        return _hysteretic(problem, design, run)
     track = ReportReader(problem.model, problem.rate_hz).history(run.rows_taken, run.reports)
     found, fit = _checked(problem, run.reports[-1], track)
     if fit:
@@ -44,14 +50,21 @@ def run_reference(problem: Problem) -> Reals:
     )
 
 
-def conclude(problem: Problem, report: ArrayLike, history: History) -> Estimate:
-    """A node's own estimate, with what the samples that it took show of the sensors and of the model."""
-    return replace(_checked(problem, report, history)[0], history=history)
+def conclude(problem: Problem, reader: AnyReader, report: ArrayLike, history: History) -> Estimate:
+    """A node's own estimate, with what the samples that it took show of the sensors and of a linear model."""
+    found = reader.estimate(report) if isinstance(reader, HingeReader) else _checked(problem, report, history)[0]
+    return replace(found, history=history)
 
 
-def _design(problem: Problem) -> Design:
+def _hysteretic(problem: Problem, design: HingeDesign, run: Pass) -> Estimate:
+    reader, (displacements, velocities) = HingeReader(design), watched_motion(design.scaled, run.modes, problem.watched)
+    history = replace(reader.history(run.rows_taken, run.reports), displacements=displacements, velocities=velocities)
+    return replace(reader.estimate(run.reports[-1]), history=history)
+
+
+def _design(problem: Problem) -> AnyDesign:
     require_identifiable(problem.model)
-    return design_filter(problem.model, problem.rate_hz, problem.start)
+    return design_for(problem.model, problem.rate_hz, problem.start, problem.before)
 
 
 def _checked(problem: Problem, report: ArrayLike, history: History) -> tuple[Estimate, Fit | None]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from spanwatch.arrays import Flags, Reals
 from spanwatch.model.modal import Model
+from spanwatch.results.hinges import HingeResult
 from spanwatch.results.stages import GlobalIteration, StageOneResult
 
 Progress = Callable[[str, float], None]  # the stage's name, and the share of it that is done
@@ -27,6 +28,7 @@ class Problem:
     wants_history: bool = False
     watched: tuple[int, ...] = ()  # places in `assembly.dofs` whose motion the history holds
     progress: Progress = silent
+    before: Mapping[str, HingeResult] = field(default_factory=dict)  # the baseline's Bouc-Wen elements
 
     @property
     def centre(self) -> Reals:
@@ -44,6 +46,18 @@ class History:
     loads: Reals  # (n, loads) in SI
     displacements: Reals  # (n, watched), relative to the ground
     velocities: Reals  # (n, watched)
+    loops: Reals | None = None  # (n, Bouc-Wen elements, 2): displacement and restoring force
+
+
+@dataclass(frozen=True)
+class Absorbed:
+    """What one Bouc-Wen element has been through, in SI."""
+
+    peak: float
+    energy: float
+    peak_sigma: float
+    energy_sigma: float
+    shape: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +74,7 @@ class Estimate:
     history: History | None = None
     inseparable: tuple[tuple[str, ...], ...] = ()  # the unresolved members, grouped as they belong together
     steady_rows: range | None = None  # the last rows in which the stiffness stayed the same, where a method knows
+    absorbed: tuple[Absorbed, ...] = ()
+    counts_baseline: bool = False  # whether `absorbed` has the baseline's events in it
     stage_one: StageOneResult | None = None
     global_iterations: tuple[GlobalIteration, ...] | None = None

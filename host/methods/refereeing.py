@@ -5,20 +5,22 @@ A filter that passes over one record many times, or that takes estimated loads a
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.methods import auto
-from spanwatch.methods.estimate import Estimate, Problem
+from spanwatch.methods.estimate import Absorbed, Estimate, Problem
 from spanwatch.wording import listed
 
 _WORTH_SAYING = 0.02, 3.0  # a share of the ratio, and standard deviations
 
 
-def refereed(problem: Problem, theta: Reals) -> Estimate:
-    """`theta`, in doubt by as much as the best estimate is, and by its distance from that."""
+def refereed(problem: Problem, theta: Reals, absorbed: Sequence[Absorbed] = ()) -> Estimate:
+    """These figures, each in doubt by as much as the best estimate is, and by its distance from that."""
     members = problem.model.members
     best = auto.estimate(replace(problem, start=np.exp(theta[:members])))
     gain = np.exp(best.theta - theta)[:members]
@@ -32,6 +34,15 @@ def refereed(problem: Problem, theta: Reals) -> Estimate:
         theta=theta,
         sigma=np.hypot(sigma, shift),
         repeat_sigma=np.hypot(gain * best.repeat_sigma, shift),
+        absorbed=tuple(map(_doubted, absorbed, best.absorbed)) or best.absorbed,
         warnings=(*best.warnings, *[warning] * bool(names and not best.distrust)),
         history=best.history and replace(best.history, ratios=np.tile(ratios, (len(best.history.rows), 1))),
+    )
+
+
+def _doubted(own: Absorbed, best: Absorbed) -> Absorbed:
+    return replace(
+        own,
+        peak_sigma=math.hypot(best.peak_sigma, own.peak - best.peak),
+        energy_sigma=math.hypot(best.energy_sigma, own.energy - best.energy),
     )

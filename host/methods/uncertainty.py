@@ -11,6 +11,7 @@ from spanwatch.model.modal import Model
 from spanwatch.spectral.fitting import prior_information
 
 ABSORBED = 0.25  # a fit hides some of the model's error in its parameters: so much for each, of what it leaves
+LEAST_MODEL_ERROR = 0.1  # of the misfit, for a member that the resonances pin down
 UNSHARED = 0.4  # of the model's error, that a baseline from another record does not share
 POOR_SHARE = 0.5
 UNSHAKEN = "The structure has hardly been shaken above the sensors' noise, so nothing is known of it yet."

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from spanwatch.arrays import Indices, Reals
 from spanwatch.errors import InputError
 from spanwatch.model.elements import element_matrices, pickup
-from spanwatch.model.structure import DOFS, Direction, Load, Node, Structure
+from spanwatch.model.structure import DOFS, Direction, Element, Load, Node, Structure
 
 MAX_DOFS = 3000
 _LOOSE = 1e-13  # of the diagonally scaled stiffness: a smaller eigenvalue is round-off
@@ -36,6 +36,11 @@ class Assembly:
         row = np.zeros(6 * len(self.structure.nodes))
         row[self._slots(node)] = pickup(direction)
         return np.asarray(row[self._free])
+
+    def stretch(self, spring: Element) -> Reals:
+        """The weights over the free DOFs that give a spring's displacement."""
+        assert spring.direction is not None
+        return self.pickup(spring.nodes[1], spring.direction) - self.pickup(spring.nodes[0], spring.direction)
 
     def can_move(self, direction: Direction) -> bool:
         """Whether any node is free in this direction."""

@@ -119,6 +119,9 @@ class Fields:
             self.refuse(f"'{key}' must be a list, written [ ... ].")
         return value
 
+    def numbers(self, key: str) -> tuple[float, ...]:
+        return tuple(self._finite(key, item) for item in self.items(key))
+
     def vector(self, key: str) -> Vector:
         value = self.value(key)
         if not isinstance(value, list) or not 1 <= len(value) <= 3:

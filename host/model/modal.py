@@ -26,6 +26,7 @@ class Model:
 
     The parameters `theta` are logarithms of ratios: one for each member's stiffness, then one for each damping term.
     A channel reads the `orders`-th derivative of `pickups @ q`, plus `feedthrough @ loads`.
+    A Bouc-Wen element is in K with its first stiffness.
     An ambient load has no one shape, so its column of `forces` is zero.
     """
 
@@ -36,11 +37,12 @@ class Model:
     strain: Reals  # (rows, modes) of the identified elements, sorted by member
     member_of_row: Indices
     rayleigh: tuple[float, float]
-    dashpots: Reals  # (modes, modes)
     forces: Reals  # (modes, loads)
     pickups: Reals  # (channels, modes)
     orders: Indices  # (channels,)
     feedthrough: Reals  # (channels, loads)
+    hinges: Reals  # (Bouc-Wen elements, modes): the displacement of each
+    dampers: Reals  # (dashpots, modes): the stretch of each, times the root of its coefficient
 
     @property
     def members(self) -> int:
@@ -54,6 +56,11 @@ class Model:
     def membership(self) -> Reals:
         """(rows, members): sums strain rows into their members."""
         return np.asarray(self.member_of_row[:, None] == np.arange(self.members), dtype=float)
+
+    @cached_property
+    def dashpots(self) -> Reals:
+        """(modes, modes)"""
+        return np.asarray(self.dampers.T @ self.dampers)
 
     def stiffness(self, theta: Reals) -> Reals:
         change = np.expm1(theta)[self.member_of_row]
@@ -79,7 +86,8 @@ class Model:
     def static_basis(self, kept: int) -> Reals:
         """Shapes, of unit stiffness, that span all that members and loads do to the modes after the first `kept`."""
         omega = self.omega[kept:, None]
-        shaped = self.forces[:, self.forces.any(axis=0)]
+        pushes = np.hstack([self.forces, self.hinges.T])
+        shaped = pushes[:, pushes.any(axis=0)]
         forces = shaped[kept:] / omega / np.linalg.norm(shaped / self.omega[:, None], axis=0)
         reach = np.hstack([self.strain[:, kept:].T / omega, forces])
         left, weight, _ = np.linalg.svd(reach, full_matrices=False)
@@ -99,9 +107,10 @@ class Model:
             shapes=self.shapes @ basis,
             omega=np.concatenate([self.omega[:kept], flexibility[::-1] ** -0.5]),
             strain=self.strain @ basis,
-            dashpots=basis.T @ self.dashpots @ basis,
             forces=basis.T @ self.forces,
             pickups=self.pickups @ basis,
+            hinges=self.hinges @ basis,
+            dampers=self.dampers @ basis,
         )
 
 
@@ -121,11 +130,12 @@ def build_model(structure: Structure) -> Model:
         assembly.strain[rows] @ shapes,
         member_of_row[rows],
         _rayleigh(structure, omega),
-        _dashpots(assembly, omega, shapes),
         shapes.T @ forces,
         pickups @ shapes,
         orders,
         feedthrough,
+        _hinges(assembly) @ shapes,
+        _dampers(assembly, omega) @ shapes,
     )
 
 
@@ -151,12 +161,20 @@ def _rayleigh(structure: Structure, omega: Reals) -> tuple[float, float]:
     return float(beta * low * high), float(beta)
 
 
-def _dashpots(assembly: Assembly, omega: Reals, shapes: Reals) -> Reals:
+def _dampers(assembly: Assembly, omega: Reals) -> Reals:
     decay = assembly.dashpots.diagonal() / assembly.mass.diagonal()
     if decay.max() > _FASTEST_DECAY * omega[0]:
         node, dof = assembly.dofs[int(decay.argmax())]
         raise InputError(f"The dashpot at node {node.id} in {dof} is absurd beside its mass. Give 'c' in N s/m.")
-    return shapes.T @ assembly.dashpots @ shapes if decay.any() else np.zeros_like(shapes)
+    rows = [np.sqrt(each.c) * assembly.stretch(each) for each in assembly.structure.elements if each.c]
+    return np.reshape([row for row in rows if row.any()], (-1, len(omega)))
+
+
+def _hinges(assembly: Assembly) -> Reals:
+    rows = {each.id: assembly.stretch(each) for each in assembly.structure.elements if each.hinge}
+    for name in (name for name, row in rows.items() if not row.any()):
+        raise InputError(f"Element '{name}' cannot deform: its direction is fixed, or not in 'dofs'.")
+    return np.reshape(list(rows.values()), (-1, len(assembly.dofs)))
 
 
 def _forces(assembly: Assembly) -> Reals:

@@ -17,16 +17,16 @@ class Response:
 
     def __init__(self, model: Model, theta: Reals, step_s: float, substeps: int) -> None:
         A, loads = model.state_matrix(theta), model.forces.shape[1]
-        reading, direct = _reading(model, A)
-        fine_step = _fine_step(A, np.vstack([np.zeros_like(model.forces), model.forces]), step_s / substeps)
+        seen, direct = reading(model, A)
+        step = fine_step(A, np.vstack([np.zeros_like(model.forces), model.forces]), step_s / substeps)
         # Each is a linear map from a sample's first state and its substeps + 1 fine loads.
         width = len(A) + (substeps + 1) * loads
         state: Reals = np.eye(len(A), width)
         load = np.eye(width - len(A), width, len(A)).reshape(substeps + 1, loads, width)
         channels = []
         for k in range(substeps):
-            channels.append(reading @ state + direct @ load[k])
-            state = fine_step @ np.vstack([state, load[k], load[k + 1] - load[k]])
+            channels.append(seen @ state + direct @ load[k])
+            state = step @ np.vstack([state, load[k], load[k + 1] - load[k]])
         self._transition, self._push = state[:, : len(A)].copy(), state[:, len(A) :]
         self._channels, self._substeps = np.vstack(channels), substeps
 
@@ -41,15 +41,15 @@ class Response:
         return (np.hstack([states, windows]) @ self._channels.T).reshape(len(loads) - 1, -1), state
 
 
-def _reading(model: Model, A: Reals) -> tuple[Reals, Reals]:
+def reading(model: Model, A: Reals) -> tuple[Reals, Reals]:
     """The channels from the state, and from the loads."""
     modes = len(model.omega)
     derivatives = [np.eye(modes, 2 * modes) / model.omega[:, None], np.eye(modes, 2 * modes, modes), A[modes:]]
-    reading = np.array([pickup @ derivatives[order] for pickup, order in zip(model.pickups, model.orders, strict=True)])
-    return reading, model.feedthrough + (model.orders == 2)[:, None] * (model.pickups @ model.forces)
+    seen = np.array([pickup @ derivatives[order] for pickup, order in zip(model.pickups, model.orders, strict=True)])
+    return seen, model.feedthrough + (model.orders == 2)[:, None] * (model.pickups @ model.forces)
 
 
-def _fine_step(A: Reals, B: Reals, step_s: float) -> Reals:
+def fine_step(A: Reals, B: Reals, step_s: float) -> Reals:
     """The next state from the state, the loads and their rise over the step."""
     states, loads = B.shape
     size = np.linalg.norm(B * step_s, axis=0)  # taken out, so that the loads' unit costs no precision

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from spanwatch.model.hinge import Hinge
+
 DOFS = ("x", "y", "z", "rx", "ry", "rz")
 RATES_HZ = (0.01, 1e6)  # the slowest and the fastest sampling that is taken for real
 
@@ -46,6 +48,7 @@ class Element:
     c: float = 0.0
     group: str | None = None
     parts: tuple[str, ...] = ()  # the substructures that the file puts it in
+    hinge: Hinge | None = None  # of a `bouc-wen` element
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,11 @@ class Structure:
     def members(self) -> tuple[str, ...]:
         """The identified elements and groups, in file order."""
         return tuple(dict.fromkeys(e.member for e in self.elements if e.member is not None))
+
+    @property
+    def hinges(self) -> dict[str, Hinge]:
+        """By the ids of the `bouc-wen` elements, in file order."""
+        return {element.id: element.hinge for element in self.elements if element.hinge}
 
     @property
     def instruments(self) -> tuple[Sensor | Load, ...]:

@@ -12,6 +12,8 @@ from typing import TypeVar
 
 from spanwatch.errors import InputError
 from spanwatch.model.fields import Fields, shown
+from spanwatch.model.hinge import LOOP_COLUMNS
+from spanwatch.model.hinge_file import HINGE_KEYS, read_hinge
 from spanwatch.model.structure import DOFS, RATES_HZ, Direction, Element, Load, Node, Section, Sensor, Structure
 from spanwatch.model.syntax import parse_toml
 from spanwatch.records.units import unit_factor
@@ -26,7 +28,13 @@ SHORTEST_M = 1e-6
 _TOP_KEYS = ("version", "name", "dofs", "rate_hz", "damping", "sections", *MAX_ENTRIES)
 _DIRECTION_KEYS = ("dof", "direction", "offset")
 _CHANNEL_KEYS = ("channel", "unit", "scale", "noise")
-_ELEMENT_KEYS = {"beam": ("section", "up"), "truss": ("section",), "spring": ("k", "c", *_DIRECTION_KEYS)}
+_SPRING_KEYS = ("k", "c", *_DIRECTION_KEYS)
+_ELEMENT_KEYS = {
+    "beam": ("section", "up"),
+    "truss": ("section",),
+    "spring": _SPRING_KEYS,
+    "bouc-wen": (*_SPRING_KEYS, *HINGE_KEYS),
+}
 _LOAD_KEYS = {
     "ground": ("dof", "direction", *_CHANNEL_KEYS),
     "force": ("node", *_DIRECTION_KEYS, *_CHANNEL_KEYS),
@@ -90,12 +98,14 @@ def _structure(top: Fields, default_name: str) -> Structure:
 
 def _refuse_clashes(top: Fields, structure: Structure) -> None:
     _refuse_repeats(top, "element id", (element.id for element in structure.elements))
-    _refuse_repeats(top, "channel", structure.channels)
+    gauged = [name for hinge in structure.hinges.values() if hinge.gauges for name in hinge.gauges.channels]
+    _refuse_repeats(top, "channel", [*structure.channels, *gauged])
     groups = {element.group for element in structure.elements}
     for element in structure.elements:
         if element.id in groups and element.group != element.id:
             top.refuse(f"'{element.id}' names both a group and an element outside it. Rename one.")
-    for member in filter(_HISTORY_COLUMN.fullmatch, structure.members):
+    loops = {f"{name}.{column}" for name in structure.hinges for column in LOOP_COLUMNS}
+    for member in (each for each in structure.members if each in loops or _HISTORY_COLUMN.fullmatch(each)):
         top.refuse(f"'{member}' cannot name an element or a group: a history has such a column already. Rename it.")
 
 
@@ -185,8 +195,6 @@ def _direction(fields: Fields) -> Direction:
 
 
 def _element_type(fields: Fields) -> str:
-    if fields.table.get("type") == "bouc-wen":
-        fields.refuse("this release has no hysteretic elements. Use a 'spring' for the elastic range.")
     common = ("id", "type", "nodes", "identify", "group", "part")
     if "type" not in fields:
         fields.allow(*common, *(key for keys in _ELEMENT_KEYS.values() for key in keys))
@@ -205,6 +213,8 @@ def _element(fields: Fields, nodes: dict[str, Node], sections: dict[str, Section
     element = Element(name, kind, (ends[0], ends[1]), member, group=group, parts=fields.names("part"))
     if kind == "spring":
         return _spring(fields, element)
+    if kind == "bouc-wen":
+        return replace(_spring(fields, element), k=fields.positive("k"), hinge=read_hinge(fields))
     if math.dist(ends[0].at, ends[1].at) < SHORTEST_M:
         fields.refuse(f"nodes {ends[0].id} and {ends[1].id} are at the same place, so it has no length. Move one.")
     up = fields.unit_vector("up") if "up" in fields else None

@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 from spanwatch.errors import InputError, NodeError
-from spanwatch.filter.design import design_filter
+from spanwatch.filter.kinds import design_for, reader_for
 from spanwatch.methods.requirements import require_identifiable
 from spanwatch.operations.structure import StructureFile, chosen_rate
 from spanwatch.results.encoding import check_format, parse_object
@@ -25,7 +25,8 @@ class Description:
         require_identifiable(structure.model)
         self.structure, self.rate_hz = structure, rate_hz
         self.judge = Judge(structure.model, baseline, threshold)
-        self.design = design_filter(structure.model, rate_hz, self.judge.start)
+        self.design = design_for(structure.model, rate_hz, self.judge.start, self.judge.hinges)
+        self.reader = reader_for(self.design, structure.model, rate_hz)
 
     def encode(self) -> bytes:
         baseline = self.judge.baseline

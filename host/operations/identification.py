@@ -11,6 +11,7 @@ from spanwatch.methods.estimate import Estimate, Problem, Progress, silent
 from spanwatch.methods.requirements import require_identifiable
 from spanwatch.model.fields import suggestion
 from spanwatch.operations.choices import DEFAULT_METHOD, METHODS
+from spanwatch.operations.gauging import with_gauges
 from spanwatch.operations.samples import select_samples
 from spanwatch.operations.structure import StructureFile
 from spanwatch.records import Record
@@ -43,12 +44,14 @@ def identify(
     model = structure.model
     require_identifiable(model)
     judge = Judge(model, baseline, threshold)
-    layout = HistoryLayout(model, [watch] if isinstance(watch, str) else watch) if history or watch else None
+    layout, wanted = HistoryLayout(model, [watch] if isinstance(watch, str) else watch), bool(history or watch)
     samples = select_samples(model.structure, record, start_s, end_s)
-    watched = layout.watched if layout else ()
-    problem = Problem(model, samples.values, samples.rate_hz, judge.start, layout is not None, watched, progress)
+    problem = Problem(
+        model, samples.values, samples.rate_hz, judge.start, wanted, layout.watched, progress, judge.hinges
+    )
     estimate: Estimate = import_module(METHODS[method]).estimate(problem)
     result = judge.result(estimate, method, samples.rate_hz, samples.warnings)
-    if layout and estimate.history:
-        return replace(result, history=layout.columns(estimate.history, samples.time[0], samples.rate_hz))
-    return result
+    if estimate.history is None:
+        return result
+    columns = layout.columns(estimate.history, samples.time[0], samples.rate_hz)
+    return replace(with_gauges(result, columns, model.structure, record), history=columns if wanted else None)

@@ -7,7 +7,7 @@ from typing import Any
 
 from spanwatch.budget import DEFAULT_BOARD, budget, require_board, require_fit, time_warning
 from spanwatch.errors import InputError
-from spanwatch.filter.design import design_filter
+from spanwatch.filter.kinds import design_for
 from spanwatch.methods.requirements import require_identifiable
 from spanwatch.model.modal import Model
 from spanwatch.operations.board_use import BoardUse, board_use
@@ -15,6 +15,8 @@ from spanwatch.operations.choices import DEFAULT_DURATION_S, DEFAULT_NOISE
 from spanwatch.operations.structure import StructureFile, chosen_rate
 from spanwatch.planning import forecast
 from spanwatch.results.encoding import plain
+
+_ELASTIC = "The forecast takes each Bouc-Wen element as a spring that does not yield. One that does is known less well."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +80,7 @@ def plan(
             for each in expected.best_sensors
         ),
         board=use,
-        warnings=(*expected.warnings, *board_warnings),
+        warnings=(*[_ELASTIC] * bool(len(model.hinges)), *expected.warnings, *board_warnings),
     )
 
 
@@ -86,7 +88,7 @@ def _on_board(model: Model, rate_hz: float, board: str) -> tuple[BoardUse | None
     """The desktop's fit takes structures that the filter refuses, so a refusal must not cost the forecast."""
     require_board(board)
     try:
-        design = design_filter(model, rate_hz)
+        design = design_for(model, rate_hz, None, {})
     except InputError as error:
         return None, [f"No node can run this structure, though `spanwatch identify` can take its records. {error}"]
     needs = budget(design, rate_hz, board)

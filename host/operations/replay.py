@@ -8,7 +8,6 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
-from spanwatch.filter.reading import ReportReader
 from spanwatch.link import Node, NodeStatus, open_node
 from spanwatch.link.node import as_rows
 from spanwatch.methods import ekf
@@ -58,12 +57,14 @@ def replay(
     samples = select_samples(model.structure, record, start_s, end_s)
     description = Description(structure, samples.rate_hz, baseline, threshold)
     values = as_rows(samples.values).astype(float)  # the reference gets just what the node gets
-    problem = Problem(model, values, samples.rate_hz, description.judge.start, progress=progress)
+    problem = Problem(
+        model, values, samples.rate_hz, description.judge.start, progress=progress, before=description.judge.hinges
+    )
     taken, reports, status = _run_node(port, description, problem)
 
-    reader = ReportReader(model, samples.rate_hz)
+    reader = description.reader
     track = reader.history(taken, reports)
-    estimate = ekf.conclude(problem, reports[-1], track)
+    estimate = ekf.conclude(problem, reader, reports[-1], track)
     ratios = reader.ratios(reports[-1])
     deviations = np.abs(ratios - reader.ratios(ekf.run_reference(problem)))
     faults = _sample_faults(status, len(values)) + _deviation_faults(structure, deviations, ratios * estimate.sigma)

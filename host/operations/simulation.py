@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from spanwatch import simulator
+from spanwatch.hysteresis.gauges import curvature_of
 from spanwatch.operations.choices import DEFAULT_DURATION_S, DEFAULT_NOISE
 from spanwatch.operations.structure import StructureFile, chosen_rate
-from spanwatch.records import Record
+from spanwatch.records import Channel, Record
 from spanwatch.simulator import Damage
 
 
@@ -29,5 +32,14 @@ def simulate(
     """
     model, rate_hz = structure.model, chosen_rate(structure, rate_hz)
     loads = simulator.make_loads(model, simulator.sample_count(duration_s, rate_hz), rate_hz, load, level, seed)
-    clean, _ = simulator.respond(model, loads, rate_hz, damage)
-    return simulator.as_record(model, simulator.add_noise(clean, noise, seed, model), rate_hz)
+    shaken = simulator.shake(model, loads, rate_hz, damage)
+    names, clean = list(structure.channels), [shaken.channels]
+    for hinge, force in zip(model.structure.hinges.values(), shaken.forces.T, strict=True):
+        if hinge.gauges:
+            names += hinge.gauges.channels
+            clean.append(np.outer(curvature_of(hinge.gauges, force), [-0.5, 0.5]) * hinge.gauges.distance)
+    noisy, count = simulator.add_noise(np.hstack(clean), noise, seed, model), len(structure.channels)
+    strains = (
+        Channel(name, values, rate_hz, None) for name, values in zip(names[count:], noisy.T[count:], strict=True)
+    )
+    return Record((*simulator.as_record(model, noisy[:, :count], rate_hz).channels, *strains))

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from spanwatch.arrays import Reals
-from spanwatch.filter.reading import ReportReader
 from spanwatch.link import Node
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.description import decode_description
@@ -31,7 +30,6 @@ class Recording:
         self.missing = 0
         self._node, self._path = node, path
         self._model, self._rate_hz = self.description.structure.model, self.description.rate_hz
-        self._reader = ReportReader(self._model, self._rate_hz)
         self._report: Reals | None = None
         self._writer: TableWriter | None = None
 
@@ -55,7 +53,7 @@ class Recording:
 
     def result(self) -> Result:
         """From the latest report. It covers all that the node has sampled, before this run too."""
-        estimate = self._reader.estimate(self._node.report() if self._report is None else self._report)
+        estimate = self.description.reader.estimate(self._node.report() if self._report is None else self._report)
         return self.description.judge.result(estimate, NODE_METHOD, self._rate_hz, self._warnings())
 
     def close(self) -> None:

@@ -29,6 +29,15 @@ _UNITS = {
     "angular-acceleration": _per(_ANGLE, "s2"),
     "angular-velocity": _per(_ANGLE, "s"),
     "angle": _ANGLE,
+    "strain": {
+        "strain": 1.0,
+        "ustrain": 1e-6,
+        "mstrain": 1e-3,
+        "m/m": 1.0,
+        "mm/m": 1e-3,
+        "um/m": 1e-6,
+        "u\u03b5": 1e-6,
+    },
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
 }
 _KNOWN = {name: (quantity, factor) for quantity, units in _UNITS.items() for name, factor in units.items()}

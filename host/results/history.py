@@ -8,6 +8,7 @@ from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
 from spanwatch.methods.estimate import History
 from spanwatch.model.fields import suggestion
+from spanwatch.model.hinge import LOOP_COLUMNS
 from spanwatch.model.modal import Model
 
 
@@ -23,10 +24,12 @@ class HistoryLayout:
             *model.structure.members,
             *(f"load{number}" for number in range(1, len(model.structure.loads) + 1)),
             *(f"{kind}.{motion}" for kind in "uv" for motion in motions),
+            *(f"{name}.{column}" for name in model.structure.hinges for column in LOOP_COLUMNS[:2]),
         ]
 
     def columns(self, history: History, first_s: float, rate_hz: float) -> dict[str, Reals]:
-        tables = (history.ratios, history.loads, history.displacements, history.velocities)
+        tables = [history.ratios, history.loads, history.displacements, history.velocities]
+        tables += [] if history.loops is None else list(history.loops.swapaxes(0, 1))
         series = [first_s + history.rows / rate_hz, *(column for table in tables for column in table.T)]
         return dict(zip(self._names, series, strict=True))
 

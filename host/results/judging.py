@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError, SpanwatchError
+from spanwatch.hysteresis.damage_index import hinge_result, is_vague, with_index
 from spanwatch.methods.estimate import Estimate
 from spanwatch.methods.resolution import resolution_warnings
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import Structure
 from spanwatch.results.fingerprint import fingerprint
+from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import GOOD, POOR, MemberResult, Result
 from spanwatch.shared.verdict import UNDETERMINED, verdict
 from spanwatch.wording import listed
@@ -22,6 +25,10 @@ _FEWEST_MODES = 6
 _POOR_BASELINE = (
     "The model fitted the baseline's record poorly, so no change from it can be judged. "
     "Make a new baseline from a better record or a better model."
+)
+_VAGUE = (
+    "The sensors hardly show how far {} moved, so no verdict is given. Measure the ground motion, or add a "
+    "displacement sensor."
 )
 
 
@@ -35,6 +42,7 @@ class Judge:
         self.baseline, self.threshold = baseline, threshold
         self._before = {member.id: member for member in baseline.elements} if baseline else {}
         self.poor_baseline = baseline is not None and baseline.model_fit == POOR
+        self.hinges = {each.element: each for each in (baseline and baseline.hysteresis) or ()}
         if baseline:
             _check_members(list(self._before), model.structure)
             _check_fingerprint(baseline, self._fingerprint)
@@ -50,12 +58,19 @@ class Judge:
         if self.poor_baseline:
             return [_POOR_BASELINE]
         unresolved = [member.id for member in self._before.values() if not member.resolved]
-        return [f"The baseline did not resolve {listed(unresolved)}, so no verdict is given."] if unresolved else []
+        new = [name for name in self._model.structure.hinges if self.baseline and name not in self.hinges]
+        return [
+            *[f"The baseline did not resolve {listed(unresolved)}, so no verdict is given."] * bool(unresolved),
+            *[f"The baseline has no hysteresis for {listed(new)}, so only this record's is counted."] * bool(new),
+        ]
 
     def result(self, estimate: Estimate, method: str, rate_hz: float, warnings: Sequence[str] = ()) -> Result:
         """`warnings` are those of the record."""
         if not np.isfinite(estimate.theta).all():
             raise SpanwatchError("The estimate did not settle on any value. Check the units of record and structure.")
+        hinges = self._hinge_results(estimate)
+        if vague := [each.element for each in hinges if is_vague(each)]:
+            estimate = replace(estimate, distrust=(*estimate.distrust, _VAGUE.format(listed(vague))))
         frequencies, damping = self._model.modes(estimate.theta)
         count = max(_FEWEST_MODES, int(np.searchsorted(frequencies, rate_hz / 2)))
         every_warning = [*estimate.distrust, *self.baseline_warnings(), *warnings, *estimate.warnings]
@@ -63,7 +78,10 @@ class Judge:
             every_warning += resolution_warnings(estimate.inseparable)
         return Result(
             method=method,
-            elements=tuple(self._member(estimate, index) for index in range(self._model.members)),
+            elements=tuple(
+                self._with_index(self._member(estimate, index), estimate, hinges)
+                for index in range(self._model.members)
+            ),
             frequencies_hz=tuple(frequencies[:count].tolist()),
             damping_ratios=tuple(damping[:count].tolist()),
             unexplained=float(estimate.unexplained),
@@ -72,9 +90,24 @@ class Judge:
             threshold=float(self.threshold),
             against_baseline=self.baseline is not None,
             fingerprint=self._fingerprint,
+            hysteresis=hinges or None,
             stage_one=estimate.stage_one,
             global_iterations=estimate.global_iterations,
         )
+
+    def _hinge_results(self, estimate: Estimate) -> tuple[HingeResult, ...]:
+        pairs = zip(self._model.structure.hinges.items(), estimate.absorbed, strict=True)
+        return tuple(
+            hinge_result(name, hinge.capacity, now, self.hinges.get(name), counted=estimate.counts_baseline)
+            for (name, hinge), now in pairs
+        )
+
+    def _with_index(self, member: MemberResult, estimate: Estimate, hinges: Sequence[HingeResult]) -> MemberResult:
+        own = {each.id for each in self._model.structure.elements if each.member == member.id}
+        for hinge in hinges:
+            if hinge.element in own and not estimate.distrust and not self.poor_baseline:
+                member = replace(member, verdict=with_index(member.verdict, hinge))
+        return member
 
     def _member(self, estimate: Estimate, index: int) -> MemberResult:
         name, ratio = self._model.structure.members[index], math.exp(estimate.theta[index])

@@ -7,12 +7,14 @@ from typing import Any
 from spanwatch.errors import InputError
 from spanwatch.results.encoding import check_format, parse_object
 from spanwatch.results.fields import get, number_at, numbers, optional, optional_number, section
+from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import FORMAT, GOOD, POOR, VERSION, MemberResult, NodeFigures, Result
 from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD, UNDETERMINED
 from spanwatch.text import StrPath, read_text
 
 MAX_FILE_BYTES = 16 << 20
+_LARGEST = 1e18
 _RATIOS = (1e-9, 1e9)
 
 
@@ -40,6 +42,7 @@ def result_from(data: dict[str, Any]) -> Result:
         threshold=number_at(data, "threshold", DEFAULT_THRESHOLD),
         against_baseline=get(data, "against_baseline", bool, False),
         fingerprint=optional(data, "fingerprint", str),
+        hysteresis=_hinges(data),
         node=None if node is None else _node(node),
         max_deviation=optional_number(data, "max_deviation"),
         stage_one=section(data, "stage_one", StageOneResult | None),
@@ -82,6 +85,14 @@ def _member(entry: dict[str, Any]) -> MemberResult:
         repeat_sigma=_sigma(entry, "repeat_sigma") if "repeat_sigma" in entry else sigma,
         resolved=get(entry, "resolved", bool, True),
     )
+
+
+def _hinges(data: dict[str, Any]) -> tuple[HingeResult, ...] | None:
+    hinges: tuple[HingeResult, ...] | None = section(data, "hysteresis", tuple[HingeResult, ...] | None)
+    for each in hinges or ():
+        if not (0 <= each.peak_displacement < _LARGEST and 0 <= each.energy < _LARGEST):
+            raise InputError(f"'peak_displacement' and 'energy' of '{each.element}' must be from 0 to {_LARGEST:g}")
+    return hinges
 
 
 def _node(data: dict[str, Any]) -> NodeFigures:

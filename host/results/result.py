@@ -7,6 +7,7 @@ from typing import Any
 
 from spanwatch.arrays import Reals
 from spanwatch.results.encoding import plain, to_json
+from spanwatch.results.hinges import HingeResult
 from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.saving import replacing
 from spanwatch.text import StrPath
@@ -58,6 +59,7 @@ class Result:
     threshold: float
     against_baseline: bool
     fingerprint: str | None  # of the stiffness and mass that the ratios are relative to
+    hysteresis: tuple[HingeResult, ...] | None = None
     node: NodeFigures | None = None
     max_deviation: float | None = None
     stage_one: StageOneResult | None = None

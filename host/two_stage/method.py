@@ -34,6 +34,8 @@ _UNSETTLED = "The global iterations did not settle, so this is the one with the 
 
 
 def estimate_in_stages(problem: Problem, transform: Transform) -> Estimate:
+    if len(problem.model.hinges):
+        raise InputError("This method is for linear structures. For 'bouc-wen' elements use --method auto or cmvu.")
     require_first_mode(problem.model, problem.rate_hz, SHARE)
     model, usable = analysed(problem.model, problem.rate_hz), longest_unbroken(problem)
     equations, instruments = Equations(model), Instruments(model, usable.working)

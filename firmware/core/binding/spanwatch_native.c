@@ -58,14 +58,24 @@ static mp_obj_t step(size_t count, const mp_obj_t *arguments) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(step_function, 4, 4, step);
 
-/* report(memory, out, report_floats) */
-static mp_obj_t report(mp_obj_t memory_object, mp_obj_t out_object, mp_obj_t report_floats) {
-    mp_buffer_info_t memory = buffer_of(memory_object, MP_BUFFER_READ);
-    mp_buffer_info_t out = floats_of(out_object, MP_BUFFER_WRITE);
-    if (out.len / sizeof(float) < (size_t)mp_obj_get_int(report_floats)) {
+static float *report_in(mp_obj_t object, mp_uint_t access, mp_obj_t report_floats) {
+    mp_buffer_info_t buffer = floats_of(object, access);
+    if (buffer.len / sizeof(float) < (size_t)mp_obj_get_int(report_floats)) {
         mp_raise_ValueError("the buffer is too small for the report");
     }
-    sw_filter_report(memory.buf, out.buf);
+    return buffer.buf;
+}
+
+/* resume(memory, report, report_floats) -> whether it did */
+static mp_obj_t resume(mp_obj_t memory, mp_obj_t report, mp_obj_t report_floats) {
+    const float *floats = report_in(report, MP_BUFFER_READ, report_floats);
+    return mp_obj_new_bool(sw_filter_resume(buffer_of(memory, MP_BUFFER_WRITE).buf, floats));
+}
+static MP_DEFINE_CONST_FUN_OBJ_3(resume_function, resume);
+
+/* report(memory, out, report_floats) */
+static mp_obj_t report(mp_obj_t memory, mp_obj_t out, mp_obj_t report_floats) {
+    sw_filter_report(buffer_of(memory, MP_BUFFER_READ).buf, report_in(out, MP_BUFFER_WRITE, report_floats));
     return mp_const_none;
 }
 static MP_DEFINE_CONST_FUN_OBJ_3(report_function, report);
@@ -76,5 +86,6 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *a
     mp_store_global(MP_QSTR_start, MP_OBJ_FROM_PTR(&start_function));
     mp_store_global(MP_QSTR_step, MP_OBJ_FROM_PTR(&step_function));
     mp_store_global(MP_QSTR_report, MP_OBJ_FROM_PTR(&report_function));
+    mp_store_global(MP_QSTR_resume, MP_OBJ_FROM_PTR(&resume_function));
     MP_DYNRUNTIME_INIT_EXIT
 }

@@ -3,7 +3,7 @@
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory, column, set_diagonal
-from spanwatch.firmware.core.ulab_filter.image import ORDERS, Image
+from spanwatch.firmware.core.ulab_filter.image import ORDERS, LinearImage
 from spanwatch.firmware.core.ulab_filter.model import ACCELERATION, Model, strain_orders
 
 TYPE_CHECKING = False
@@ -19,7 +19,7 @@ class Condensation:
     A column that is not a state is one of the drivers: q, then the loads.
     """
 
-    def __init__(self, image: Image, memory: Memory) -> None:
+    def __init__(self, image: LinearImage, memory: Memory) -> None:
         modes, drivers, coordinates = image.modes, image.modes + image.loads, image.statics + image.modes
         self._image = image
         self.dynamics = memory.zeros(modes, modes + drivers)  # the accelerations, from v and the drivers
@@ -110,7 +110,7 @@ def _ones_at(values: "Sequence[int]", wanted: int) -> np.ndarray:
     return np.array([float(value == wanted) for value in values])
 
 
-def _derivative(image: Image, memory: Memory, order: int, taps: "Sequence[float]") -> np.ndarray:
+def _derivative(image: LinearImage, memory: Memory, order: int, taps: "Sequence[float]") -> np.ndarray:
     """Gives this derivative of the drivers from the state. The modes' accelerations are left to each renewal."""
     modes, loads = image.modes, image.loads
     matrix = memory.zeros(modes + loads, image.states)

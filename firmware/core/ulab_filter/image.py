@@ -1,4 +1,4 @@
-"""Opens a configuration image, and refuses what `image.c` refuses."""
+"""Opens a configuration image, and refuses what the C core refuses."""
 
 import math
 import struct
@@ -7,39 +7,39 @@ from array import array
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory
-from spanwatch.shared import image as layout
+from spanwatch.shared import image as linear_layout
 from spanwatch.shared import image_status
 from spanwatch.shared.checksum import crc32
+from spanwatch.shared.image import PREAMBLE_BYTES, SETTINGS, VERSION
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import ModuleType
 
 ORDERS = 3  # displacement, velocity and acceleration
 _WORD_BYTES = 4
 
 
 class Image:
-    """The counts, settings and arrays, under their names in `shared/image.py`. Every array has two dimensions."""
+    """The counts, settings and arrays, under their names in `layout`. Every array has two dimensions."""
 
-    def __init__(self, data: bytes, memory: Memory) -> None:
-        _check_preamble(data)
-        count = _read_counts(data)
-        self.modes, self.statics, self.strains = count["modes"], count["statics"], count["strains"]
-        self.members, self.dampings, self.loads = count["members"], count["dampings"], count["loads"]
-        self.channels, self.squarings = count["channels"], count["squarings"]
-        self.parameters = self.members + self.dampings
-        self.states = 2 * self.modes + 3 * self.loads
-        self.report_floats = layout.report_floats(count)
-        start = layout.PREAMBLE_BYTES + _WORD_BYTES * len(layout.COUNTS)
-        self.settings = dict(zip(layout.SETTINGS, _finite_floats(data[start : layout.arrays_offset()])))
+    def __init__(self, data: bytes, layout: "ModuleType", memory: Memory) -> None:
+        start = PREAMBLE_BYTES + _WORD_BYTES * len(layout.COUNTS)
+        end = start + _WORD_BYTES * len(SETTINGS)
+        _check_preamble(data, layout.MAGIC, end)
+        self.count = _read_counts(data, layout.COUNTS)
+        self.report_floats: int = layout.report_floats(self.count)
+        self.settings = dict(zip(SETTINGS, _finite_floats(data[start:end])))
         self.indices: dict[str, tuple[int, ...]] = {}
         self.arrays: dict[str, np.ndarray] = {}
-        self._read_arrays(data, layout.array_shapes(count), memory)
-        _require(max(self.indices["member_of_row"]) < self.members and max(self.indices["orders"]) < ORDERS)
+        self._read_arrays(data, end, layout.array_shapes(self.count), memory)
+        require(max(self.indices["orders"]) < ORDERS)
 
     def vector(self, name: str) -> np.ndarray:
         return self.arrays[name][0]
 
-    def _read_arrays(self, data: bytes, shapes: "list[tuple[str, str, int, int]]", memory: Memory) -> None:
-        start = layout.arrays_offset()
-        _require(start + _WORD_BYTES * sum(rows * columns for _, _, rows, columns in shapes) == len(data))
+    def _read_arrays(self, data: bytes, start: int, shapes: "list[tuple[str, str, int, int]]", memory: Memory) -> None:
+        require(start + _WORD_BYTES * sum(rows * columns for _, _, rows, columns in shapes) == len(data))
         for name, code, rows, columns in shapes:
             end = start + _WORD_BYTES * rows * columns
             if code == "I":
@@ -49,30 +49,46 @@ class Image:
             start = end
 
 
-def _require(holds: bool, otherwise: int = image_status.DAMAGED) -> None:
+class LinearImage(Image):
+    def __init__(self, data: bytes, memory: Memory) -> None:
+        super().__init__(data, linear_layout, memory)
+        count = self.count
+        self.modes, self.statics, self.strains = count["modes"], count["statics"], count["strains"]
+        self.members, self.dampings, self.loads = count["members"], count["dampings"], count["loads"]
+        self.channels, self.squarings = count["channels"], count["squarings"]
+        self.parameters = self.members + self.dampings
+        self.states = 2 * self.modes + 3 * self.loads
+        require(max(self.indices["member_of_row"]) < self.members)
+
+
+def require(holds: bool, otherwise: int = image_status.DAMAGED) -> None:
     image_status.require_ok(image_status.OK if holds else otherwise)
 
 
-def _check_preamble(data: bytes) -> None:
-    _require(len(data) >= layout.PREAMBLE_BYTES and data[:_WORD_BYTES] == layout.MAGIC, image_status.FOREIGN)
+def _check_preamble(data: bytes, magic: bytes, header_bytes: int) -> None:
+    require(len(data) >= PREAMBLE_BYTES and data[:_WORD_BYTES] == magic, image_status.FOREIGN)
     version, length, checksum = struct.unpack_from("<III", data, _WORD_BYTES)
-    _require(version == layout.VERSION, image_status.VERSION)
-    _require(layout.arrays_offset() <= length == len(data))
-    _require(checksum == crc32(data[layout.PREAMBLE_BYTES :]))
+    require(version == VERSION, image_status.VERSION)
+    require(header_bytes <= length == len(data))
+    require(checksum == crc32(data[PREAMBLE_BYTES:]))
 
 
-def _read_counts(data: bytes) -> "dict[str, int]":
-    values = struct.unpack_from(f"<{len(layout.COUNTS)}I", data, layout.PREAMBLE_BYTES)
+def _read_counts(data: bytes, limits: "tuple[tuple[str, int, int], ...]") -> "dict[str, int]":
+    values = struct.unpack_from(f"<{len(limits)}I", data, PREAMBLE_BYTES)
     count = {}
-    for (name, least, most), value in zip(layout.COUNTS, values):
-        _require(value >= least)
-        _require(value <= most, image_status.OVERSIZED)
+    for (name, least, most), value in zip(limits, values):
+        require(value >= least)
+        require(value <= most, image_status.OVERSIZED)
         count[name] = value
-    _require(count["sensors"] <= count["channels"])
+    require(count["sensors"] <= count["channels"])
     return count
+
+
+def all_finite(floats: "array[float]") -> bool:
+    return all(math.isfinite(value) for value in floats)
 
 
 def _finite_floats(data: bytes) -> "array[float]":
     floats = array("f", data)
-    _require(all(math.isfinite(value) for value in floats))
+    require(all_finite(floats))
     return floats

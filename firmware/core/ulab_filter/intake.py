@@ -53,14 +53,17 @@ class Watch:
             return 0.0
         if self._anchor is None:
             self._anchor = raw
-        return raw - self._anchor
+        return self.anchored()
+
+    def anchored(self) -> float:
+        return self._last - (self._anchor or 0.0)
 
 
 class Intake:
     """`y` (channels, runs) is the present sample in the band. `usable` is 1 for a channel that counts, or else 0."""
 
     def __init__(self, image: Image, memory: Memory) -> None:
-        channels, biquads = image.channels, image.arrays["biquads"]
+        channels, biquads = image.count["channels"], image.arrays["biquads"]
         self._offset_rate, self._power_rate = image.settings["offset_rate"], image.settings["power_rate"]
         self._scale, self._stated_noise = image.vector("channel_scale"), image.vector("stated_noise")
         self._watches = [Watch(float(scale)) for scale in self._scale]
@@ -88,6 +91,11 @@ class Intake:
         self.envelope[:] = np.maximum(x * x, self.envelope * (1.0 - valid * self._power_rate))
         self.power += valid * np.maximum(first, self._power_rate) * (y * y - self.power)
         self._top_power += self.usable * np.maximum(first, tuning.FLOOR_RATE) * (top * top - self._top_power)
+
+    def unfiltered(self, out: np.ndarray) -> None:
+        """The last sample in the filter's units, with its offset. Infinite where it is not valid."""
+        for channel, watch in enumerate(self._watches):
+            out[channel] = watch.anchored() * self._scale[channel] if watch.valid else float("inf")
 
     def make_up_noise(self, variance: np.ndarray) -> None:
         """The twin's sample: noise like the sensors' own."""

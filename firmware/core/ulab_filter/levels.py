@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 from spanwatch.firmware.core.ulab_filter.intake import Intake
 from spanwatch.shared import tuning
 
@@ -33,7 +33,7 @@ class Colour:
 
 
 class Levels:
-    def __init__(self, image: Image, memory: Memory, intake: Intake) -> None:
+    def __init__(self, image: LinearImage, memory: Memory, intake: Intake) -> None:
         self._intake, channels = intake, image.channels
         self._hold, self._band_share = 1 - image.settings["hold_rate"], image.settings["band_share"]
         self._load_weights, self._mode_weights = image.arrays["load_weights"], image.vector("mode_weights")

@@ -1,17 +1,17 @@
 """The sampled linear model at one value of the parameters."""
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory, set_diagonal
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 
 ACCELERATION = 2
 
 
-def strain_orders(image: Image) -> "list[int]":
+def strain_orders(image: LinearImage) -> "list[int]":
     """The derivatives of the members' strains that some channel reads."""
     return sorted(set(image.indices["orders"]))
 
 
-def action_owners(image: Image) -> "list[int]":
+def action_owners(image: LinearImage) -> "list[int]":
     """The parameter behind each action: each strain's stress, each strain as read, then each mode's damping."""
     owners = list(image.indices["member_of_row"]) * (1 + len(strain_orders(image)))
     return owners + [image.members + term for term in range(image.dampings) for _ in range(image.modes)]
@@ -24,7 +24,7 @@ class Model:
     `probes` gives their sizes from the state, and `effects` what each adds to the modal forces and to the channels.
     """
 
-    def __init__(self, image: Image, memory: Memory) -> None:
+    def __init__(self, image: LinearImage, memory: Memory) -> None:
         modes, loads, states, actions = image.modes, image.loads, image.states, len(action_owners(image))
         self.theta = memory.zeros(image.parameters)
         self.transition = memory.zeros(states, states + loads + 2 * modes)

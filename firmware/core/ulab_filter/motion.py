@@ -3,7 +3,7 @@
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory, set_diagonal, triangular_root
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 from spanwatch.firmware.core.ulab_filter.model import Model, action_owners
 
 RUNS = 2  # the real samples, and the twin's made-up noise
@@ -16,7 +16,7 @@ class Covariance:
     coefficient, or a kick to a mode. The columns are the channels, in units of their noise, and then the states.
     """
 
-    def __init__(self, image: Image, memory: Memory) -> None:
+    def __init__(self, image: LinearImage, memory: Memory) -> None:
         channels, states, modes = image.channels, image.states, image.modes
         self.root = memory.zeros(states, states)
         self._sources = memory.zeros(channels + states + image.loads + modes, channels + states)
@@ -48,7 +48,7 @@ class Motion:
     ago. Columns, for each run: the derivative by each parameter, then the state at the model's parameters.
     """
 
-    def __init__(self, image: Image, memory: Memory) -> None:
+    def __init__(self, image: LinearImage, memory: Memory) -> None:
         modes, states, count = image.modes, image.states, image.parameters
         width, forces = RUNS * (count + 1), states + image.loads
         self.covariance = Covariance(image, memory)
@@ -100,7 +100,7 @@ class Motion:
         return -np.dot(self.rows, self._carry)
 
 
-def _selectors(image: Image, memory: Memory) -> "tuple[np.ndarray, np.ndarray]":
+def _selectors(image: LinearImage, memory: Memory) -> "tuple[np.ndarray, np.ndarray]":
     """Ones where a column of Z belongs to a run, and where it belongs to an action's parameter."""
     owners, columns = action_owners(image), image.parameters + 1
     run_of_column, owned = memory.zeros(RUNS, RUNS * columns), memory.zeros(len(owners), RUNS * columns)

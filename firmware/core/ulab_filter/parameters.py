@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory, column, triangular_root
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 from spanwatch.shared import tuning
 
 
@@ -33,7 +33,7 @@ class Window:
 class Parameters:
     """Their covariance is root' root. `rows` is `Motion`'s, and `learn` uses it up."""
 
-    def __init__(self, image: Image, memory: Memory, rows: np.ndarray) -> None:
+    def __init__(self, image: LinearImage, memory: Memory, rows: np.ndarray) -> None:
         self._image, count = image, image.parameters
         self._prior = memory.keep(_by_kind(image, tuning.STIFFNESS_VARIANCE, tuning.DAMPING_VARIANCE))
         self._highest = memory.keep(_by_kind(image, tuning.HIGHEST_STIFFNESS_LOG, tuning.HIGHEST_DAMPING_LOG))
@@ -56,6 +56,12 @@ class Parameters:
         self._slow.start()
         self._stale = 0.0
         self._turn = 0
+
+    def resume(self, ratios: "list[float]", variances: "list[float]") -> None:
+        logarithms = np.array([math.log(max(abs(ratio), tuning.TINY)) for ratio in ratios])
+        self.theta[:] = np.minimum(np.maximum(logarithms, tuning.LOWEST_LOG), self._highest)
+        self.variance[:] = np.minimum(np.maximum(np.array(variances), tuning.TINY), self._prior)
+        self._root[:] = np.diag(np.sqrt(self.variance))
 
     def finite(self) -> bool:
         return math.isfinite(np.dot(self.theta, self.variance))
@@ -110,5 +116,5 @@ class Parameters:
         return variance + tuning.TWIN_CAUTION * doubt
 
 
-def _by_kind(image: Image, stiffness: float, damping: float) -> np.ndarray:
+def _by_kind(image: LinearImage, stiffness: float, damping: float) -> np.ndarray:
     return np.array([stiffness] * image.members + [damping] * image.dampings)

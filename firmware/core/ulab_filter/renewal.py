@@ -4,7 +4,7 @@ from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory
 from spanwatch.firmware.core.ulab_filter.condensation import Condensation
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 from spanwatch.firmware.core.ulab_filter.model import Model
 from spanwatch.firmware.core.ulab_filter.transition import Transition
 from spanwatch.shared.image import RENEWAL_SAMPLES
@@ -13,7 +13,7 @@ from spanwatch.shared.image import RENEWAL_SAMPLES
 class Renewal:
     """Holds the model in use, and works on the `coming` one."""
 
-    def __init__(self, image: Image, memory: Memory) -> None:
+    def __init__(self, image: LinearImage, memory: Memory) -> None:
         self.model, self.coming = Model(image, memory), Model(image, memory)
         condensation = Condensation(image, memory)
         self.load_taps = condensation.load_taps()

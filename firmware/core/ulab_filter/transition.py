@@ -7,7 +7,7 @@ derivatives, and a force on each mode with its slope. Derivatives are in units o
 from ulab import numpy as np
 
 from spanwatch.firmware.core.ulab_filter.algebra import Memory, set_diagonal
-from spanwatch.firmware.core.ulab_filter.image import Image
+from spanwatch.firmware.core.ulab_filter.image import LinearImage
 from spanwatch.firmware.core.ulab_filter.model import Model
 
 TYPE_CHECKING = False
@@ -21,7 +21,7 @@ _TAPS = 4
 class Transition:
     """Its `jobs`, run in order, fill in a model's transition from `dynamics`."""
 
-    def __init__(self, image: Image, memory: Memory, dynamics: np.ndarray) -> None:
+    def __init__(self, image: LinearImage, memory: Memory, dynamics: np.ndarray) -> None:
         motion, inputs = 2 * image.modes, _TAPS * image.loads + 2 * image.modes
         self._image, self._dynamics = image, dynamics
         self._duration = 0.5**image.squarings
@@ -75,7 +75,7 @@ class Transition:
         model.transition[:motion, motion:] = np.dot(self._inputs, self._to_spline)
 
 
-def _advance(image: Image) -> np.ndarray:
+def _advance(image: LinearImage) -> np.ndarray:
     """The second half of a doubled step meets each polynomial input a time t further on. This is the change."""
     loads, force = image.loads, _TAPS * image.loads
     matrix = np.zeros((force + 2 * image.modes, force + 2 * image.modes))
@@ -85,13 +85,13 @@ def _advance(image: Image) -> np.ndarray:
     return matrix
 
 
-def _halves(image: Image) -> np.ndarray:
+def _halves(image: LinearImage) -> np.ndarray:
     """Takes each derivative to the units of a step twice as long."""
     loads = [0.5**derivative for derivative in range(_TAPS) for _ in range(image.loads)]
     return np.array(loads + [1.0] * image.modes + [0.5] * image.modes)
 
 
-def _to_spline(image: Image) -> np.ndarray:
+def _to_spline(image: LinearImage) -> np.ndarray:
     """From derivatives to spline coefficients, and from a force and its slope to the force now and a sample ago."""
     modes, loads, force = image.modes, image.loads, _TAPS * image.loads
     matrix = np.zeros((force + 2 * modes, force + 2 * modes))

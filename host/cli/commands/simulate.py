@@ -23,7 +23,12 @@ def run(arguments: Namespace, console: Console) -> None:
     with replacing(path) as draft:
         record.save(draft)
     samples, rate_hz = len(record.channels[0].values), record.channels[0].rate_hz
-    data = {"record": path, "channels": structure.channels, "samples": samples, "rate_hz": rate_hz}
+    data = {
+        "record": path,
+        "channels": [channel.name for channel in record.channels],
+        "samples": samples,
+        "rate_hz": rate_hz,
+    }
     summary = f"Saved {path}: {len(record.channels)} channels, {samples / rate_hz:g} s at {rate_hz:g} Hz."
     console.answer(data | {"damage": list(map(asdict, damage))}, [summary, *map(describe_damage, damage)])
 

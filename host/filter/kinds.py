@@ -1,0 +1,31 @@
+"""A structure with Bouc-Wen elements gets the hysteretic filter, and any other the linear one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from spanwatch.arrays import Reals
+from spanwatch.filter.design import Design, design_filter
+from spanwatch.filter.reading import ReportReader
+from spanwatch.filter.reference import ReferenceFilter
+from spanwatch.hysteresis.design import HingeDesign
+from spanwatch.hysteresis.reading import HingeReader
+from spanwatch.hysteresis.reference import HingeReference
+from spanwatch.model.modal import Model
+from spanwatch.results.hinges import HingeResult
+
+AnyDesign = Design | HingeDesign
+AnyReader = ReportReader | HingeReader
+
+
+def design_for(model: Model, rate_hz: float, start: Reals | None, before: Mapping[str, HingeResult]) -> AnyDesign:
+    """`start` and `before` are the baseline's ratios and hysteresis."""
+    return HingeDesign(model, rate_hz, start, before) if len(model.hinges) else design_filter(model, rate_hz, start)
+
+
+def reader_for(design: AnyDesign, model: Model, rate_hz: float) -> AnyReader:
+    return HingeReader(design) if isinstance(design, HingeDesign) else ReportReader(model, rate_hz)
+
+
+def reference_for(design: AnyDesign) -> ReferenceFilter | HingeReference:
+    return HingeReference(design) if isinstance(design, HingeDesign) else ReferenceFilter(design)

@@ -1,0 +1,1 @@
+"""Structures with Bouc-Wen elements: their equations, their desktop estimators, and their damage index."""

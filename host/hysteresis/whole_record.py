@@ -1,0 +1,128 @@
+"""What the desktop methods share: the record's limits, and the estimate that a path through it gives."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spanwatch.arrays import Reals
+from spanwatch.errors import InputError
+from spanwatch.hysteresis import findings
+from spanwatch.hysteresis.fitting import Fitted, PathFitter
+from spanwatch.hysteresis.levels import Levels
+from spanwatch.hysteresis.scaling import Scaled
+from spanwatch.hysteresis.smoother import Filtered, Path
+from spanwatch.hysteresis.system import spline_weights
+from spanwatch.methods.estimate import Estimate, History, Problem
+from spanwatch.methods.requirements import require_first_mode
+from spanwatch.methods.uncertainty import ABSORBED, LEAST_MODEL_ERROR, POOR_SHARE, UNSHAKEN, assess, poor_fit
+from spanwatch.shared.hinge_image import KNOTS
+from spanwatch.spectral.segments import FEWEST_SAMPLES
+from spanwatch.spectral.spikes import find_spikes
+
+MAX_FLOATS = 1.2e8  # samples, times states, times states and parameters
+_BAND = 0.25  # of the rate: a cubic spline follows the loads up to here
+_FASTEST_MODE = 1.0  # of the rate
+_SHAKEN = 2.0  # the power of the clearest sensor over its noise
+_NOISE_MARGIN = 1.5  # a residual within this factor of the floor is noise
+_MID_MOTION = 0.5  # the first cycle's RMS over the record's
+
+
+def prepared(problem: Problem, least_substeps: int) -> tuple[Scaled, Levels]:
+    require_first_mode(problem.model, problem.rate_hz, _BAND)
+    scaled = Scaled(problem.model, problem.rate_hz, problem.start, _FASTEST_MODE, least_substeps)
+    states, channels = scaled.system.states + KNOTS * len(scaled.load_unit), problem.values.shape[1]
+    if len(problem.values) > (
+        most := MAX_FLOATS // ((states + channels) * (2 * states + channels + len(scaled.start)))
+    ):
+        raise InputError(
+            f"For a hysteretic structure of this size the limit is {most / problem.rate_hz:.4g} s of record. Choose "
+            "the earthquake with --from and --to, or set 'identify = false' on elements that do not matter."
+        )
+    values = np.where(find_spikes(problem.values), np.nan, problem.values)
+    if np.count_nonzero(np.isfinite(values).sum(axis=1) > len(scaled.load_unit)) < FEWEST_SAMPLES:
+        raise InputError(
+            f"Too little of the record is left to estimate from: it needs {FEWEST_SAMPLES} samples in which more "
+            "channels work than there are loads."
+        )
+    return scaled, Levels(scaled, values)
+
+
+def is_shaken(scaled: Scaled, levels: Levels) -> bool:
+    return bool(np.any((levels.power > _SHAKEN * levels.floor)[: len(scaled.model.structure.sensors)]))
+
+
+def unshaken(problem: Problem, fitter: PathFitter) -> Estimate:
+    scaled, members, path = fitter.scaled, problem.model.members, fitter.at_rest()
+    found = assess(problem.model, scaled.theta(scaled.start), np.eye(members), np.zeros(members), 1.0)
+    absorbed = findings.absorbed(scaled, scaled.start, np.zeros((4, scaled.system.hinges)), 0.0)
+    return replace(
+        found, warnings=(UNSHAKEN,), inseparable=(), absorbed=absorbed, history=history(problem, scaled, path)
+    )
+
+
+def concluded(problem: Problem, fitter: PathFitter, fitted: Fitted) -> Estimate:
+    scaled, system, levels, path = fitter.scaled, fitter.scaled.system, fitter.levels, fitted.path
+    if not np.isfinite(fitted.cost):
+        return replace(unshaken(problem, fitter), distrust=(poor_fit("no loop of this kind follows it"),), warnings=())
+    parameters, found_history = path.parameters[: len(scaled.start)], history(problem, scaled, path)
+    displacements = findings.loops(scaled, parameters, path.states)[:, :, 0]
+    tops, linear = np.abs(displacements).argmax(axis=0).tolist(), fitter.linearised(path)
+    filtered = fitter.filtered(linear, fitted.noise, fitted.slack, (*tops, len(path.states) - 1))
+    covariance = np.linalg.inv(filtered.normal[:-1, :-1] + fitter.prior)
+    left = fitter.left_by_equations(linear, fitted.noise)
+    beyond = np.maximum(left - _NOISE_MARGIN * levels.floor, 0)
+    sensors, excess = (
+        slice(len(problem.model.structure.sensors)),
+        len(path.states) * np.sum(beyond / np.maximum(left, fitted.noise)),
+    )
+    unexplained, misfit = (float(np.sqrt(np.mean((each / levels.power)[sensors]))) for each in (left, beyond))
+    chance = covariance[: system.members, : system.members]
+    model_error = np.hypot(ABSORBED * np.sqrt(excess * chance.diagonal()), LEAST_MODEL_ERROR * misfit)
+    energies = findings.energies(scaled, parameters, path.states[-1])
+    figures = np.array([findings.peaks(displacements), energies, *_variances(scaled, path, filtered, covariance, tops)])
+    distrust = poor_fit(f"{misfit:.0%} of the response is unexplained beyond the sensors' noise")
+    return replace(
+        assess(problem.model, scaled.theta(parameters), chance, model_error, unexplained),
+        distrust=(distrust,) * (not misfit <= POOR_SHARE),
+        warnings=(findings.MID_MOTION,) * (levels.first_share > _MID_MOTION and system.hinges > 0),
+        absorbed=findings.absorbed(scaled, parameters, figures, misfit / 2),
+        history=found_history,
+    )
+
+
+def history(problem: Problem, scaled: Scaled, path: Path) -> History:
+    system, samples, parameters = scaled.system, len(path.states), path.parameters[: len(scaled.start)]
+    loads = (
+        spline_weights(1)[0]
+        @ path.states[:, system.states :].reshape(samples, KNOTS + 1, -1)[:, :KNOTS]
+        * scaled.load_unit
+    )
+    return History(
+        np.arange(samples, dtype=float),
+        np.tile(np.exp(parameters[: system.members]), (samples, 1)),
+        loads - loads.mean(axis=0),
+        *findings.watched_motion(scaled, path.states, problem.watched),
+        findings.loops(scaled, parameters, path.states),
+    )
+
+
+def _variances(scaled: Scaled, path: Path, filtered: Filtered, covariance: Reals, tops: list[int]) -> Reals:
+    """(2, hinges): of the peaks, as the samples up to each show it, and of the energies."""
+    system, count, variances = scaled.system, len(scaled.start), np.empty((2, scaled.system.hinges))
+    joules = findings.joules(scaled, path.parameters[:count])
+    growth = (
+        np.array([findings.joules(scaled, path.parameters[:count] + 1e-6 * each) - joules for each in np.eye(count)])
+        / 1e-6
+    )
+    for h, top in enumerate(tops):
+        (P, X), row = (
+            filtered.at[top],
+            np.pad(system.stretch[h] * scaled.reach_m[h], (0, path.states.shape[1] - system.modes)),
+        )
+        variances[0, h] = row @ (P + X[:, :-1] @ covariance @ X[:, :-1].T) @ row
+        (P, X), place = filtered.at[len(path.states) - 1], system.states - system.hinges + h
+        slopes = joules[h] * X[place, :-1] + np.pad(growth[:, h], (0, len(covariance) - count)) * path.states[-1, place]
+        variances[1, h] = joules[h] ** 2 * P[place, place] + slopes @ covariance @ slopes
+    return variances

@@ -1,0 +1,39 @@
+"""`auto` for a structure with Bouc-Wen elements: the node's filter gives a start, and the whole path is then fitted."""
+
+from __future__ import annotations
+
+from spanwatch.errors import InputError
+from spanwatch.filter.running import fastest_pass
+from spanwatch.hysteresis import whole_record
+from spanwatch.hysteresis.design import HingeDesign
+from spanwatch.hysteresis.fitting import Guess, PathFitter
+from spanwatch.hysteresis.reading import HingeReader
+from spanwatch.methods.estimate import Estimate, Problem
+
+_REPORT_EVERY, _SUBSTEPS = 512, 4
+_DOUBT_AGAIN = 0.03  # of the first standard deviations
+
+
+def estimate(problem: Problem) -> Estimate:
+    fitter = PathFitter(*whole_record.prepared(problem, _SUBSTEPS), problem.progress)
+    if not whole_record.is_shaken(fitter.scaled, fitter.levels):
+        return whole_record.unshaken(problem, fitter)
+    return whole_record.concluded(problem, fitter, fitter.fit(_filtered_guess(problem)))
+
+
+def _filtered_guess(problem: Problem) -> Guess | None:
+    """None for a model that is too large for the filter, or that it did not fit."""
+    try:
+        design = HingeDesign(problem.model, problem.rate_hz, problem.start, {})
+    except InputError:
+        return None
+    reader, report = (
+        HingeReader(design),
+        fastest_pass(design, problem.values, _REPORT_EVERY, problem.progress).reports[-1],
+    )
+    found, parameters = reader.estimate(report), reader.parse(report)[0]
+    if found.distrust or found.warnings:
+        return None
+    design.start_from(parameters, _DOUBT_AGAIN)
+    figures = reader.parse(fastest_pass(design, problem.values, 1, problem.progress).reports)[2]
+    return Guess(parameters, figures[:, 0], figures[:, 1])
