@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from spanwatch.firmware.interfaces import SensorSource
+    from spanwatch.firmware.sensors.chips import Bus
 
 
 class Board:
@@ -22,6 +23,8 @@ class Board:
     ) -> None:
         self.name = name
         self.sensors = sensors
+        self.bus: Bus | None = None  # for the chips that a configuration lists
+        self.feed: Callable[[], object] = runtime.do_nothing  # the watchdog
         self.clock_ms = clock_ms  # wraps at 2**30
         self.instructions = instructions  # a counter that wraps at 2**30
         self.fixed_heap = fixed_heap  # false where the heap grows, so that its free bytes say nothing

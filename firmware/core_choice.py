@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from spanwatch.firmware.interfaces import Filter
+    from spanwatch.firmware.interfaces import Filter, Sensing
 
 _CANDIDATES = ("native", "ulab", "cffi")
 _PACKAGE = "spanwatch.firmware.core."
@@ -21,6 +21,10 @@ class Core:
         self.make_filter = make_filter
         self.notes = notes
         self.allocation_free = name == "c"
+
+    def sensing(self) -> "Sensing":
+        module: Sensing = runtime.load_module("spanwatch_native" if self.name == "c" else "spanwatch.firmware.sensing")
+        return module
 
 
 def choose_core(load: "Callable[[str], Any]" = runtime.load_module) -> Core:

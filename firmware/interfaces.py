@@ -41,6 +41,10 @@ class SensorSource(Protocol):
     @property
     def channels(self) -> int: ...
 
+    @property
+    def spoiled(self) -> int:
+        """How many of the rows that it gave lacked some chip's sample."""
+
     def start(self) -> None:
         """Starts sampling. If it has started before, forgets the rows that have piled up."""
 
@@ -52,3 +56,46 @@ class SensorSource(Protocol):
 
     def ended(self) -> bool:
         """Whether the last row has been read. Real sensors never end."""
+
+    def health(self) -> bytes:
+        """`CHIP_HEALTH` for each chip."""
+
+
+class Spi(Protocol):
+    def write_readinto(self, sent: bytearray, received: bytearray, /) -> object: ...
+
+
+class Driver(Protocol):
+    """One kind of chip. No method may wait or allocate."""
+
+    full_scale: int  # a count this large is clipped
+
+    def is_there(self) -> bool: ...
+
+    def start(self) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def waiting(self) -> int: ...
+
+    def read(self, counts: "array[int]", at: int, /) -> bool: ...
+
+
+class Sensing(Protocol):
+    """The module `sensing`, or its twin in the native module."""
+
+    def blend(
+        self,
+        ring: "array[int]",
+        slot: int,
+        phase: int,
+        channels: "array[int]",
+        scales: "array[float]",
+        rows: "array[float]",
+        at: int,
+        /,
+    ) -> None: ...
+
+    def watch(
+        self, state: "array[float]", settings: "array[float]", rows: "array[float]", at: int, in_event: bool, /
+    ) -> bool: ...

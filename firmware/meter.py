@@ -21,6 +21,7 @@ _AUDIT_EVERY = 251
 _SETTLED_STEPS = 2 * RENEWAL_SAMPLES
 _SURVEY_STEPS = _SETTLED_STEPS + RENEWAL_SAMPLES
 _CARRY_BITS = 20
+REBASE = 1 << 28  # a count is carried over here, before it outgrows a small integer
 
 
 def float_array(length: int) -> "array[float]":
@@ -45,6 +46,7 @@ class MeteredFilter:
         self.report_floats = inner.report_floats
         self.ram_bytes = inner.ram_bytes
         self.samples = 0
+        self._earlier_samples = 0
         self.samples_lost = 0
         self._audited_steps = 0
         self._audited_bytes = 0
@@ -67,6 +69,11 @@ class MeteredFilter:
         else:
             self._counted_step(rows, row)
         self.samples += 1
+        if self.samples > REBASE:
+            self.samples, self._earlier_samples = _SURVEY_STEPS, self._earlier_samples + self.samples - _SURVEY_STEPS
+
+    def resume(self, report: "array[float]") -> None:
+        self._filter.resume(report)
 
     def report_into(self, out: "array[float]") -> None:
         self._lock()
@@ -79,13 +86,14 @@ class MeteredFilter:
         self.report_into(self._report)
         return bytes(self._report)
 
-    def status(self) -> "Values":
+    def status(self, spoiled: int) -> "Values":
+        """`spoiled` rows were stepped without some chip's sample."""
         values: Values = {
             Tag.CHANNELS: self.channels,
             Tag.STATES: self._filter.states,
             Tag.RAM_BYTES: self.ram_bytes,
-            Tag.SAMPLES: self.samples,
-            Tag.SAMPLES_LOST: self.samples_lost,
+            Tag.SAMPLES: self._earlier_samples + self.samples,
+            Tag.SAMPLES_LOST: self.samples_lost + spoiled,
             Tag.AUDITED_STEPS: self._audited_steps,
             Tag.AUDITED_BYTES: self._audited_bytes,
         }

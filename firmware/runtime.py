@@ -47,11 +47,15 @@ def describe_runtime() -> str:
     """Such as "micropython 1.29.0 x64". The last word is the kind of native module that the runtime loads."""
     implementation = sys.implementation
     words = [implementation.name, ".".join([str(part) for part in implementation.version[:3]])]
-    index = getattr(implementation, "_mpy", 0) >> 10 & 0xF
-    architecture = _ARCHITECTURES[index] if index < len(_ARCHITECTURES) else None
-    if architecture:
-        words.append(architecture)
+    if name := architecture(getattr(implementation, "_mpy", 0)):
+        words.append(name)
     return " ".join(words)
+
+
+def architecture(mpy: int) -> str | None:
+    """Of the native modules that a runtime with this `sys.implementation._mpy` loads."""
+    index = mpy >> 10 & 0xF
+    return _ARCHITECTURES[index] if index < len(_ARCHITECTURES) else None
 
 
 def describe_error(error: BaseException) -> str:

@@ -2,6 +2,7 @@
 
 import os
 
+from spanwatch.shared.image import PREAMBLE_BYTES
 from spanwatch.shared.protocol import Reason, Refusal
 from spanwatch.shared.protocol_configuration import IMAGE, index_configuration
 
@@ -37,6 +38,10 @@ class ConfigurationFile:
     def image(self) -> bytes:
         return self.read(IMAGE, 0, self.length(IMAGE))
 
+    def image_checksum(self) -> int:
+        """Which its preamble holds."""
+        return int.from_bytes(self.read(IMAGE, PREAMBLE_BYTES - 4, 4), "little")
+
 
 class Store:
     """An upload goes to `config.tmp`. Renaming that to `config.new` commits it; it then replaces `config.bin`.
@@ -45,6 +50,7 @@ class Store:
     """
 
     def __init__(self, directory: str) -> None:
+        self.directory = directory
         self._upload_path = directory + "/config.tmp"
         self._committed_path = directory + "/config.new"
         self._path = directory + "/config.bin"
@@ -54,7 +60,7 @@ class Store:
     def load(self, progress: "Callable[[], None]") -> ConfigurationFile | None:
         """The stored configuration, if there is one. Raises ValueError if it cannot be used."""
         for path in (self._committed_path, self._path):
-            if _exists(path):
+            if exists(path):
                 return ConfigurationFile(path, progress)
         return None
 
@@ -78,7 +84,7 @@ class Store:
 
     def commit(self, upload: ConfigurationFile, previous: ConfigurationFile | None) -> None:
         """Makes the finished upload the stored configuration. After an OSError the previous one still is."""
-        if _exists(self._committed_path):  # the last commit was cut short
+        if exists(self._committed_path):  # the last commit was cut short
             os.rename(self._committed_path, self._path)
             if previous:
                 previous.path = self._path
@@ -95,11 +101,11 @@ class Store:
                 upload.close()
         except OSError:
             pass  # a full flash fails again here, and the file must still go
-        if _exists(self._upload_path):
+        if exists(self._upload_path):
             os.remove(self._upload_path)
 
 
-def _exists(path: str) -> bool:
+def exists(path: str) -> bool:
     try:
         os.stat(path)
     except OSError:

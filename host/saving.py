@@ -4,6 +4,7 @@ import itertools
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,6 +50,16 @@ def unused_path(path: Path) -> Path:
     """`path`, or the first of NAME-2, NAME-3... that does not exist."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
+
+
+def new_path(name: str | None, pattern: str) -> Path:
+    """For what must never be overwritten. With no `name`, it is made from the time as `pattern` says."""
+    if name is None:
+        name = str(unused_path(Path(time.strftime(pattern))))
+    check_output(name)
+    if os.path.lexists(name):
+        raise InputError(f"{name} exists, and is never overwritten. Name a new file, or leave out --out.")
+    return Path(name)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ class Kind:
     WRITE_CONFIGURATION = 0x20
     COMMIT_CONFIGURATION = 0x21
     READ_SECTION = 0x22
+    READ_LOG = 0x23
     STEP = 0x30
     REPORT = 0x31
     START_STREAM = 0x40
@@ -37,6 +38,7 @@ class Tag:
     DATA = 0x0C
     SECTION = 0x0D
     LENGTH = 0x0E
+    TIME = 0x0F
 
     ROWS = 0x10
     WANT_REPORT = 0x11
@@ -44,6 +46,7 @@ class Tag:
     REPORT_EVERY = 0x13
     FIRST_ROW = 0x14
     ENDED = 0x15
+    ENTRY = 0x16
 
     RUNTIME = 0x20
     BOARD = 0x21
@@ -53,6 +56,12 @@ class Tag:
     SENSOR_CHANNELS = 0x25
     FAULT = 0x26
     FRAMES_DROPPED = 0x27
+    UPTIME = 0x28
+    STORAGE_FAULT = 0x29
+    LOG_FIRST = 0x2A
+    LOG_END = 0x2B
+    LOG_SINCE_START = 0x2C
+    FIRMWARE = 0x2D
 
     CHANNELS = 0x30
     STATES = 0x31
@@ -63,6 +72,11 @@ class Tag:
     AUDITED_BYTES = 0x36
     INSTRUCTIONS = 0x37
     WORST_INSTRUCTIONS = 0x38
+
+    CHIPS = 0x40
+    BEHIND = 0x41
+    SAMPLES_SKIPPED = 0x42
+    IN_EVENT = 0x43
 
 
 class Reason:

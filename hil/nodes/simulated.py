@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,9 @@ from spanwatch.errors import InputError, NodeError
 from spanwatch.hil.nodes import staging
 from spanwatch.hil.nodes.launchers import KINDS, LAUNCHERS, SCRIPT, Launch
 from spanwatch.link.node import as_rows
+
+if TYPE_CHECKING:
+    from spanwatch.hil.nodes.chip_feed import ChipFeed
 
 _FIRST_AVAILABLE = ("micropython", "cffi", "numpy")
 _SENSOR_FILE = "sensors.f32"
@@ -27,11 +30,15 @@ class SimulatedNode:
 
     `kind` is one of KINDS, or "" for the first of micropython, cffi and numpy that starts. `flash_dir` keeps the
     stored configuration from one run to the next. `sensor_samples` is (rows, rate in Hz): the node's sensors play
-    these once, in real time, from when streaming first starts.
+    these once, in real time, from when streaming first starts. `chips` gives it a bus with simulated chips on it.
     """
 
     def __init__(
-        self, kind: str, flash_dir: Path | str | None = None, sensor_samples: tuple[ArrayLike, float] | None = None
+        self,
+        kind: str,
+        flash_dir: Path | str | None = None,
+        sensor_samples: tuple[ArrayLike, float] | None = None,
+        chips: "ChipFeed | None" = None,
     ) -> None:
         if kind and kind not in KINDS:
             raise InputError(f"There is no simulated node '{kind}'. The kinds are {', '.join(KINDS)}.")
@@ -41,6 +48,7 @@ class SimulatedNode:
         self.port = ""  # a pyserial URL, for one host at a time
         self._flash_dir = None if flash_dir is None else Path(flash_dir).absolute()
         self._sensors = None if sensor_samples is None else (as_rows(sensor_samples[0]), float(sensor_samples[1]))
+        self._chips = chips
         self._keeper: subprocess.Popen[str] | None = None
 
     def __enter__(self) -> Self:
@@ -98,11 +106,13 @@ class SimulatedNode:
             rows, rate_hz = self._sensors
             rows.tofile(root / _SENSOR_FILE)
             sensors = (_SENSOR_FILE, *rows.shape, round(1000 * rate_hz))
+        chips = self._chips and self._chips.write(root)
+        setup = {"name": launch.board_name, "flash": str(flash), "sensors": sensors, "chips": chips}
         script = (
             "import sys\n"
             "sys.path.insert(0, 'lib')\n"
             f"from {staging.ONBOARD_PACKAGE}.{launch.onboard_module} import main\n"
-            f"poll = main({launch.board_name!r}, {str(flash)!r}, {sensors!r})\n"
+            f"poll = main({setup!r})\n"
         )
         (root / SCRIPT).write_text(script, encoding="utf-8")
         return launch

@@ -44,7 +44,13 @@ def build_parser() -> argparse.ArgumentParser:
         ("plan", _plan, "forecast which members the sensors resolve, and whether a board can keep up"),
         ("identify", _identify, "estimate each member's stiffness from a record"),
         ("locate", _locate, "find where along a member its defect lies"),
+        ("nodes", _nodes, "list the nodes that are plugged in"),
+        ("install", _install, "put the firmware on a MicroPython board"),
         ("flash", _flash, "compile a structure's configuration and store it on a node"),
+        ("check", _check, "check a node's mounting: gravity's direction, noise and a tap"),
+        ("status", _port, "show a node's health"),
+        ("baseline", _baseline, "make a node's present estimates its baseline"),
+        ("log", _log, "download a node's log of events"),
         ("stream", _stream, "show a node's live estimates, and save its samples"),
         ("hil", _hil, "replay a record through a node, and compare it with the desktop reference"),
         ("node", _node, "run a simulated node, and print its port"),
@@ -122,12 +128,50 @@ def _stream(parser: argparse.ArgumentParser) -> None:
     _port(parser)
     parser.add_argument("--out", metavar="FILE.csv", help="a new file for the samples (default: named by the time)")
     parser.add_argument("--duration", metavar="S", type=_positive, help="stop after so long (default: at Ctrl-C)")
+    parser.add_argument(
+        "--reconnect",
+        metavar="S",
+        type=_number,
+        default=120.0,
+        help="how long to wait for a node that was unplugged or restarted (default: %(default)g)",
+    )
+
+
+def _nodes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", action="append", default=[], help="also try this port; may be repeated")
+
+
+def _install(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", help="a serial device (default: the one MicroPython board that is plugged in)")
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    _port(parser)
+    parser.add_argument("--up", choices=list("xyz"), default="y", help="the model's upward axis (default: %(default)s)")
+    parser.add_argument("--duration", metavar="S", type=_positive, default=5.0, help="of listening (default: 5)")
+    parser.add_argument("--tap", metavar="CHIP", help="then wait for a tap beside this chip")
+
+
+def _baseline(parser: argparse.ArgumentParser) -> None:
+    _port(parser)
+    parser.add_argument("--out", metavar="RESULT.json", help="a new file for it (default: named by the time)")
+    parser.add_argument("--force", action="store_true", help="even though the node finds damage since its last")
+
+
+def _log(parser: argparse.ArgumentParser) -> None:
+    _port(parser)
+    parser.add_argument("--out", metavar="FILE.json", help="also save it, in a new file")
 
 
 def _hil(parser: argparse.ArgumentParser) -> None:
     _estimating(parser)
     _history(parser)
     _port(parser)
+    parser.add_argument("--sensor", metavar="CHIP", help="through a simulated adxl355 or lsm6dsox, and its driver")
+    parser.add_argument("--sensor-faults", action="store_true", help="those chips stray, overrun and miscount")
+    parser.add_argument(
+        "--link-faults", metavar="SHARE", type=_number, default=0.0, help="of frames that are damaged or dropped"
+    )
 
 
 def _node(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,8 @@
 """What the host can ask of a node."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +44,9 @@ class Node:
     def status(self) -> NodeStatus:
         return read_status(self._session.request(Kind.STATUS))
 
-    def configure(self, image: bytes, description: bytes) -> None:
-        """Stores a configuration, and restarts the filter and its counters. If this fails, the old one stays."""
-        file = encode_configuration({IMAGE: image, DESCRIPTION: description})
+    def configure(self, image: bytes, description: bytes, more: Mapping[int, bytes] | None = None) -> None:
+        """Stores a configuration with any `more` sections, and restarts the filter. If this fails, the old stays."""
+        file = encode_configuration({IMAGE: image, DESCRIPTION: description, **(more or {})})
         for offset in range(0, len(file), self._data_bytes):
             part = file[offset : offset + self._data_bytes]
             self._session.request(Kind.WRITE_CONFIGURATION, {Tag.OFFSET: offset, Tag.DATA: part})
@@ -53,14 +54,23 @@ class Node:
 
     def description(self) -> bytes:
         """The description that was stored with the configuration."""
-        description = bytearray()
+        return self.section(DESCRIPTION)
+
+    def section(self, tag: int, enough: float = math.inf) -> bytes:
+        """A section of the stored configuration, or `enough` bytes of it. Empty if there is none such."""
+        content = bytearray()
         while True:
-            reply = self._session.request(Kind.READ_SECTION, {Tag.SECTION: DESCRIPTION, Tag.OFFSET: len(description)})
-            description += reply.data(Tag.DATA)
-            if len(description) >= reply.number(Tag.LENGTH):
-                return bytes(description)
+            reply = self._session.request(Kind.READ_SECTION, {Tag.SECTION: tag, Tag.OFFSET: len(content)})
+            content += reply.data(Tag.DATA)
+            if len(content) >= min(reply.number(Tag.LENGTH), enough):
+                return bytes(content)
             if not reply.data(Tag.DATA):
-                raise reply.nonsense("the description is cut short")
+                raise reply.nonsense("the configuration is cut short")
+
+    def log_entry(self, number: int) -> bytes | None:
+        """None if it has been overwritten, or is damaged."""
+        reply = self._session.request(Kind.READ_LOG, {Tag.ENTRY: number})
+        return reply.data(Tag.DATA) if Tag.DATA in reply else None
 
     def report(self) -> Floats:
         """The filter's present estimates."""

@@ -1,31 +1,48 @@
 """From the name of a port to a connected node."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError
 from spanwatch.link.node import Node
-from spanwatch.link.port import SerialPort
+from spanwatch.link.port import Port, SerialPort
 from spanwatch.link.session import Session
 
-_SIMULATED = "sim:"
+if TYPE_CHECKING:
+    from spanwatch.hil.nodes.chip_feed import ChipFeed
+
+SIMULATED = "sim:"
 
 
 @contextmanager
-def open_node(port: str, *, sensor_samples: tuple[ArrayLike, float] | None = None) -> Iterator[Node]:
+def open_node(
+    port: str,
+    *,
+    sensor_samples: tuple[ArrayLike, float] | None = None,
+    chips: ChipFeed | None = None,
+    link_faults: float = 0.0,
+) -> Iterator[Node]:
     """Connects to a serial device or pyserial URL, or starts a simulated node for `sim:KIND`.
 
-    `sensor_samples` is (rows, rate in Hz) for a simulated node's sensors to play.
+    `sensor_samples` is (rows, rate in Hz) for a simulated node's sensors to play, and `chips` what its chips feel.
     """
     with ExitStack() as stack:
         url, name = port, port
-        if port.startswith(_SIMULATED):
+        if port.startswith(SIMULATED):
             from spanwatch.hil.nodes import SimulatedNode  # the benches build on this package
 
-            simulated = stack.enter_context(SimulatedNode(port.removeprefix(_SIMULATED), None, sensor_samples))
-            url, name = simulated.port, _SIMULATED + simulated.kind
-        elif sensor_samples is not None:
+            simulated = SimulatedNode(port.removeprefix(SIMULATED), None, sensor_samples, chips)
+            url, name = stack.enter_context(simulated).port, SIMULATED + simulated.kind
+        elif sensor_samples is not None or chips is not None:
             raise InputError(f"Only a simulated node can play samples as its sensors, and {port} is not one.")
-        yield Node(Session(stack.enter_context(closing(SerialPort(url, name)))))
+        line: Port = stack.enter_context(closing(SerialPort(url, name)))
+        if link_faults:
+            from spanwatch.hil.link_faults import FaultyPort
+
+            line = FaultyPort(line, link_faults)
+        yield Node(Session(line))

@@ -87,7 +87,7 @@ class Session:
         return self._exchange(kind, encode_fields(dict(values or {})), _PATIENCE_S)
 
     def _hello(self) -> None:
-        reply = self._exchange(Kind.HELLO, b"", _HELLO_PATIENCE_S)
+        reply = self._exchange(Kind.HELLO, encode_fields({Tag.TIME: int(time.time())}), _HELLO_PATIENCE_S)
         self.max_payload = reply.number(Tag.MAX_PAYLOAD)
         if self.max_payload < _MIN_PAYLOAD:
             raise reply.nonsense(f"it takes only {self.max_payload} bytes a request")

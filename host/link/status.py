@@ -1,9 +1,19 @@
 """What a node says about itself."""
 
+import struct
 from dataclasses import dataclass
 
 from spanwatch.link.session import Reply
 from spanwatch.shared.protocol import Tag
+from spanwatch.shared.sampling import CHIP_HEALTH, STEP_BITS
+
+
+@dataclass(frozen=True)
+class ChipHealth:
+    working: bool
+    step: float  # its samples for each of the node's, as measured
+    overruns: int
+    clipped: int
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,16 @@ class NodeStatus:
     instructions_per_sample: float | None
     worst_instructions: int | None
     frames_dropped: int  # damaged frames and noise that the node has received since it started
+    firmware: str | None  # this and the rest are empty for firmware that cannot run alone
+    uptime_s: int | None
+    storage_fault: str | None
+    log: range  # the numbers of the entries that it still holds
+    log_since_start: int  # the first of those written since it was switched on
+    chips: tuple[ChipHealth, ...]
+    sampling: bool
+    samples_behind: int
+    samples_skipped: int  # quiet ones, which a slow filter passed over
+    in_event: bool
 
 
 def read_status(reply: Reply) -> NodeStatus:
@@ -51,6 +71,26 @@ def read_status(reply: Reply) -> NodeStatus:
         instructions_per_sample=_mean(reply.optional_number(Tag.INSTRUCTIONS), samples),
         worst_instructions=reply.optional_number(Tag.WORST_INSTRUCTIONS) if samples else None,
         frames_dropped=reply.optional_number(Tag.FRAMES_DROPPED) or 0,
+        firmware=reply.text(Tag.FIRMWARE) or None,
+        uptime_s=reply.optional_number(Tag.UPTIME),
+        storage_fault=reply.text(Tag.STORAGE_FAULT) or None,
+        log=range(reply.optional_number(Tag.LOG_FIRST) or 0, reply.optional_number(Tag.LOG_END) or 0),
+        log_since_start=reply.optional_number(Tag.LOG_SINCE_START) or 0,
+        chips=_chips(reply),
+        sampling=Tag.BEHIND in reply,
+        samples_behind=reply.optional_number(Tag.BEHIND) or 0,
+        samples_skipped=reply.optional_number(Tag.SAMPLES_SKIPPED) or 0,
+        in_event=Tag.IN_EVENT in reply,
+    )
+
+
+def _chips(reply: Reply) -> tuple[ChipHealth, ...]:
+    data = reply.data(Tag.CHIPS) if Tag.CHIPS in reply else b""
+    if len(data) % struct.calcsize(CHIP_HEALTH):
+        raise reply.nonsense("the chips' health is cut short")
+    return tuple(
+        ChipHealth(bool(working), step / 2**STEP_BITS, overruns, clipped)
+        for working, step, overruns, clipped in struct.iter_unpack(CHIP_HEALTH, data)
     )
 
 

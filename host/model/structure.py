@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from spanwatch.model.hinge import Hinge
+from spanwatch.model.wiring import Chip, Trigger
 
 DOFS = ("x", "y", "z", "rx", "ry", "rz")
 RATES_HZ = (0.01, 1e6)  # the slowest and the fastest sampling that is taken for real
@@ -103,6 +104,8 @@ class Structure:
     elements: tuple[Element, ...]
     sensors: tuple[Sensor, ...]
     loads: tuple[Load, ...]
+    chips: tuple[Chip, ...] = ()
+    trigger: Trigger = field(default_factory=Trigger)
 
     @property
     def members(self) -> tuple[str, ...]:

@@ -16,18 +16,20 @@ from spanwatch.model.hinge import LOOP_COLUMNS
 from spanwatch.model.hinge_file import HINGE_KEYS, read_hinge
 from spanwatch.model.structure import DOFS, RATES_HZ, Direction, Element, Load, Node, Section, Sensor, Structure
 from spanwatch.model.syntax import parse_toml
+from spanwatch.model.wiring import MOST_CHIPS
+from spanwatch.model.wiring_file import CHANNEL_KEYS, read_chip, read_trigger, wired
 from spanwatch.records.units import unit_factor
 from spanwatch.text import read_text
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 4 << 20
-MAX_ENTRIES = {"nodes": 3000, "elements": 6000, "sensors": 256, "loads": 32}
+MAX_ENTRIES = {"nodes": 3000, "elements": 6000, "sensors": 256, "loads": 32, "chips": MOST_CHIPS}
 DEFAULT_DAMPING_RATIO = 0.02
 SHORTEST_M = 1e-6
 
-_TOP_KEYS = ("version", "name", "dofs", "rate_hz", "damping", "sections", *MAX_ENTRIES)
+_TOP_KEYS = ("version", "name", "dofs", "rate_hz", "damping", "sections", "trigger", *MAX_ENTRIES)
 _DIRECTION_KEYS = ("dof", "direction", "offset")
-_CHANNEL_KEYS = ("channel", "unit", "scale", "noise")
+_CHANNEL_KEYS = ("channel", "unit", "scale", "noise", *CHANNEL_KEYS)
 _SPRING_KEYS = ("k", "c", *_DIRECTION_KEYS)
 _ELEMENT_KEYS = {
     "beam": ("section", "up"),
@@ -91,9 +93,13 @@ def _structure(top: Fields, default_name: str) -> Structure:
         tuple(_element(fields, nodes, sections) for fields in _entries(top, "elements", "id")),
         tuple(_sensor(fields, nodes) for fields in _entries(top, "sensors", "channel")),
         tuple(_load(fields, nodes) for fields in _entries(top, "loads", None)),
+        trigger=read_trigger(top),
     )
     _refuse_clashes(top, structure)
-    return structure
+    chips = [read_chip(fields, place) for place, fields in enumerate(_entries(top, "chips", "id"))]
+    _refuse_repeats(top, "chip id", (chip.id for chip in chips))
+    _refuse_repeats(top, "chip select", (str(chip.select) for chip in chips))
+    return wired(top, structure, chips, [*_entries(top, "sensors", "channel"), *_entries(top, "loads", None)])
 
 
 def _refuse_clashes(top: Fields, structure: Structure) -> None:

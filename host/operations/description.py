@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError, NodeError
 from spanwatch.filter.kinds import design_for, reader_for
 from spanwatch.methods.requirements import require_identifiable
+from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.structure import StructureFile, chosen_rate
 from spanwatch.results.encoding import check_format, parse_object
 from spanwatch.results.judging import Judge
@@ -23,10 +27,13 @@ class Description:
 
     def __init__(self, structure: StructureFile, rate_hz: float, baseline: Result | None, threshold: float) -> None:
         require_identifiable(structure.model)
-        self.structure, self.rate_hz = structure, rate_hz
+        self.structure, self.model, self.rate_hz = structure, structure.model, rate_hz
         self.judge = Judge(structure.model, baseline, threshold)
         self.design = design_for(structure.model, rate_hz, self.judge.start, self.judge.hinges)
         self.reader = reader_for(self.design, structure.model, rate_hz)
+
+    def result(self, report: ArrayLike, warnings: Sequence[str] = ()) -> Result:
+        return self.judge.result(self.reader.estimate(report), NODE_METHOD, self.rate_hz, warnings)
 
     def encode(self) -> bytes:
         baseline = self.judge.baseline

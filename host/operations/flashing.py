@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spanwatch.budget import DEFAULT_BOARD, budget, require_fit, time_warning
+from spanwatch.errors import SpanwatchError
 from spanwatch.link import Node, NodeStatus, open_node
 from spanwatch.operations.board_use import BoardUse, board_use
-from spanwatch.operations.description import Description
+from spanwatch.operations.description import Description, decode_description
+from spanwatch.operations.sections import standalone_sections
+from spanwatch.shared.protocol_configuration import IMAGE
+from spanwatch.wording import listed
+
+_SAME_ENERGY = 1.001  # float32 rounds it
 
 
 @dataclass(frozen=True)
@@ -24,17 +31,41 @@ def flash(description: Description, port: str, board: str | None = None) -> Flas
     if board is not None:
         require_fit(needs.ram_bytes, needs.ram_available, description.design)
     with open_node(port) as node:
-        configure(node, description)
+        forgotten = _forgotten_totals(node, description)
+        configure(node, description, standalone_sections(description))
         status = node.status()
-    warnings = [*description.judge.baseline_warnings(), time_warning(needs), _core_warning(status)]
+    warnings = [*description.judge.baseline_warnings(), forgotten, time_warning(needs), _core_warning(status)]
     return Flashed(status, board_use(name, needs), tuple(filter(None, warnings)))
 
 
-def configure(node: Node, description: Description) -> None:
+def configure(node: Node, description: Description, more: Mapping[int, bytes] | None = None) -> None:
     design = description.design
     if (free_bytes := node.status().free_bytes) is not None:
         require_fit(budget(design, description.rate_hz).ram_bytes, free_bytes, design)
-    node.configure(design.image(), description.encode())
+    node.configure(design.image(), description.encode(), more)
+
+
+def _forgotten_totals(node: Node, new: Description) -> str | None:
+    """What the node has counted of a pier's damage goes with its old configuration."""
+    try:
+        old = decode_description(node.description())
+        if not old.model.structure.hinges or node.section(IMAGE) == new.design.image():
+            return None
+        hinges = old.result(node.report()).hysteresis or ()
+    except SpanwatchError:  # it has no configuration that works, and so no totals
+        return None
+    kept = {name: hinge.energy for name, hinge in new.judge.hinges.items()}
+    lost = [
+        f"{each.element} (peak {each.peak_displacement:.4g} m, energy {each.energy:.4g} J)"
+        for each in hinges
+        if each.energy > _SAME_ENERGY * kept.get(each.element, 0) and (each.park_ang is None or each.park_ang > 0)
+    ]
+    if not lost:
+        return None
+    return (
+        f"The node no longer counts what it had found for {listed(lost)}. To carry such totals over, run "
+        "`spanwatch baseline` first, and flash with its file as --baseline."
+    )
 
 
 def _core_warning(status: NodeStatus) -> str | None:

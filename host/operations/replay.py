@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import fields, replace
 
 import numpy as np
 
 from spanwatch.arrays import Reals
-from spanwatch.errors import NodeError
+from spanwatch.errors import InputError, NodeError
+from spanwatch.hil.link_faults import check_share
+from spanwatch.hil.nodes.chip_feed import replay_feed
 from spanwatch.link import Node, NodeStatus, open_node
 from spanwatch.link.node import as_rows
 from spanwatch.methods import ekf
@@ -16,7 +19,9 @@ from spanwatch.methods.requirements import require_identifiable
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.description import Description
 from spanwatch.operations.flashing import configure
+from spanwatch.operations.health import chip_problems
 from spanwatch.operations.samples import select_samples
+from spanwatch.operations.sections import standalone_sections
 from spanwatch.operations.structure import StructureFile
 from spanwatch.records import Record
 from spanwatch.results.history import HistoryLayout
@@ -45,14 +50,20 @@ def replay(
     baseline: Result | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     history: bool = False,
+    sensor: str | None = None,
+    sensor_faults: bool = False,
+    link_faults: float = 0.0,
     progress: Progress = silent,
 ) -> Result:
     """Flashes the node on `port`, and sends it the record. Every estimate in the result is the node's own.
 
-    The keywords are those of `identify`. Raises `MismatchError` if the node fails the comparison.
+    The keywords are those of `identify`, and the flags of `hil`. A failed comparison raises `MismatchError`.
     """
     model = structure.model
     require_identifiable(model)
+    check_share(link_faults)
+    if sensor_faults and sensor is None:
+        raise InputError("Sensor faults need a chip to misbehave. Name one with --sensor.")
     layout = HistoryLayout(model) if history else None
     samples = select_samples(model.structure, record, start_s, end_s)
     description = Description(structure, samples.rate_hz, baseline, threshold)
@@ -60,15 +71,25 @@ def replay(
     problem = Problem(
         model, values, samples.rate_hz, description.judge.start, progress=progress, before=description.judge.hinges
     )
-    taken, reports, status = _run_node(port, description, problem)
+    feed = None
+    if sensor is not None:
+        feed = replay_feed(model.structure, values, samples.rate_hz, sensor.lower(), faulty=sensor_faults)
+    with open_node(port, chips=feed, link_faults=link_faults) as node:
+        configure(node, description, standalone_sections(description, feed.chips) if feed else None)
+        if feed:
+            problem = replace(problem, values=np.full_like(values, np.nan))
+        taken, reports = _collect_reports(_read_chips(node, problem) if feed else _send(node, problem), problem)
+        status = node.status()
 
     reader = description.reader
     track = reader.history(taken, reports)
     estimate = ekf.conclude(problem, reader, reports[-1], track)
     ratios = reader.ratios(reports[-1])
     deviations = np.abs(ratios - reader.ratios(ekf.run_reference(problem)))
-    faults = _sample_faults(status, len(values)) + _deviation_faults(structure, deviations, ratios * estimate.sigma)
-    estimate = replace(estimate, distrust=(*faults, *estimate.distrust))
+    faults = _deviation_faults(structure, deviations, ratios * estimate.sigma)
+    faults += _sample_faults(status, len(values), may_lose=sensor_faults)
+    warnings = (*estimate.warnings, *(chip_problems(status, feed.chips) if feed else ()))
+    estimate = replace(estimate, distrust=(*faults, *estimate.distrust), warnings=warnings)
     result = replace(
         description.judge.result(estimate, NODE_METHOD, samples.rate_hz, samples.warnings),
         node=NodeFigures(**{field.name: getattr(status, field.name) for field in fields(NodeFigures)}),
@@ -80,17 +101,29 @@ def replay(
     return result
 
 
-def _run_node(port: str, description: Description, problem: Problem) -> tuple[list[int], list[Reals], NodeStatus]:
-    with open_node(port) as node:
-        configure(node, description)
-        taken, reports = _collect_reports(node, problem)
-        return taken, reports, node.status()
+def _report_every(problem: Problem) -> int:
+    return max(1, int(problem.rate_hz / REPORTS_PER_SECOND))
 
 
-def _collect_reports(node: Node, problem: Problem) -> tuple[list[int], list[Reals]]:
+def _send(node: Node, problem: Problem) -> Iterator[tuple[int, Reals]]:
+    return node.replay(problem.values, _report_every(problem))
+
+
+def _read_chips(node: Node, problem: Problem) -> Iterator[tuple[int, Reals]]:
+    """Fills `problem.values` with what the driver read."""
+    for batch in node.stream(_report_every(problem)):
+        problem.values[batch.first_row : batch.report_row] = batch.samples
+        if batch.report_row == len(problem.values):
+            yield batch.report_row, node.report()
+            return
+        if batch.report is not None:
+            yield batch.report_row, batch.report
+
+
+def _collect_reports(reported: Iterator[tuple[int, Reals]], problem: Problem) -> tuple[list[int], list[Reals]]:
     taken: list[int] = []
     reports: list[Reals] = []
-    for rows, report in node.replay(problem.values, max(1, int(problem.rate_hz / REPORTS_PER_SECOND))):
+    for rows, report in reported:
         taken.append(rows)
         reports.append(report)
         problem.progress("Replaying through the node", rows / len(problem.values))
@@ -99,8 +132,8 @@ def _collect_reports(node: Node, problem: Problem) -> tuple[list[int], list[Real
     return taken, reports
 
 
-def _sample_faults(status: NodeStatus, sent: int) -> list[str]:
-    if status.samples == sent and not status.samples_lost:
+def _sample_faults(status: NodeStatus, sent: int, *, may_lose: bool) -> list[str]:
+    if status.samples == sent and (may_lose or not status.samples_lost):
         return []
     return [
         f"The node stepped {status.samples} of {sent} samples, and counts {status.samples_lost} as lost. "

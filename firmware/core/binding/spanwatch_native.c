@@ -2,6 +2,7 @@
  * Floats cross only inside buffers, since a board's firmware may use another float ABI than this module. */
 #include "py/dynruntime.h"
 
+#include "sensing.h"
 #include "spanwatch.h"
 
 static mp_buffer_info_t buffer_of(mp_obj_t object, mp_uint_t access) {
@@ -80,6 +81,41 @@ static mp_obj_t report(mp_obj_t memory, mp_obj_t out, mp_obj_t report_floats) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_3(report_function, report);
 
+/* The words of a buffer from `first` on, of which there must be at least `count`. */
+static void *words_from(mp_obj_t object, mp_uint_t access, mp_int_t first, mp_int_t count) {
+    mp_buffer_info_t buffer = floats_of(object, access);
+    if (first < 0 || (size_t)first + (size_t)count > buffer.len / 4) {
+        mp_raise_ValueError("a buffer is too small");
+    }
+    return (float *)buffer.buf + first;
+}
+
+/* blend(ring, slot, phase, channels, scales, rows, at) */
+static mp_obj_t blend(size_t count, const mp_obj_t *arguments) {
+    (void)count;
+    const int32_t *channels = words_from(arguments[3], MP_BUFFER_READ, 0, 3);
+    mp_int_t width = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        width = channels[axis] < width ? width : (mp_int_t)((mp_uint_t)channels[axis] + 1);
+    }
+    sw_blend(words_from(arguments[0], MP_BUFFER_READ, 0, 3 * SW_RING), mp_obj_get_int(arguments[1]) & (SW_RING - 1),
+             mp_obj_get_int(arguments[2]), channels, words_from(arguments[4], MP_BUFFER_READ, 0, 3),
+             words_from(arguments[5], MP_BUFFER_WRITE, mp_obj_get_int(arguments[6]), width));
+    return mp_const_none;
+}
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(blend_function, 7, 7, blend);
+
+/* watch(state, settings, rows, at, in_event) -> whether a channel stands out */
+static mp_obj_t watch(size_t count, const mp_obj_t *arguments) {
+    (void)count;
+    mp_buffer_info_t state = floats_of(arguments[0], MP_BUFFER_WRITE);
+    mp_int_t channels = state.len / (sizeof(float) * SW_WATCH_FLOATS);
+    const float *settings = words_from(arguments[1], MP_BUFFER_READ, 0, 4);
+    const float *row = words_from(arguments[2], MP_BUFFER_READ, mp_obj_get_int(arguments[3]), channels);
+    return mp_obj_new_bool(sw_watch(state.buf, settings, row, channels, mp_obj_is_true(arguments[4])));
+}
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(watch_function, 5, 5, watch);
+
 mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *args) {
     MP_DYNRUNTIME_INIT_ENTRY
     mp_store_global(MP_QSTR_inspect, MP_OBJ_FROM_PTR(&inspect_function));
@@ -87,5 +123,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *a
     mp_store_global(MP_QSTR_step, MP_OBJ_FROM_PTR(&step_function));
     mp_store_global(MP_QSTR_report, MP_OBJ_FROM_PTR(&report_function));
     mp_store_global(MP_QSTR_resume, MP_OBJ_FROM_PTR(&resume_function));
+    mp_store_global(MP_QSTR_blend, MP_OBJ_FROM_PTR(&blend_function));
+    mp_store_global(MP_QSTR_watch, MP_OBJ_FROM_PTR(&watch_function));
     MP_DYNRUNTIME_INIT_EXIT
 }

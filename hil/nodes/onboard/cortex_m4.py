@@ -5,7 +5,7 @@ from spanwatch.hil.nodes.onboard.assembly import simulated_board, start_node
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from spanwatch.hil.nodes.onboard.assembly import Sensors
+    from spanwatch.hil.nodes.onboard.assembly import Setup
 
 _BLOCK_BYTES = 4096
 _mps2 = load_module("mps2")
@@ -23,7 +23,7 @@ class UartTransport:
         _mps2.uart_write(data)
 
 
-def main(name: str, flash: str, sensors: "Sensors") -> None:
-    board = simulated_board(name, sensors)
+def main(setup: "Setup") -> None:
+    board = simulated_board(setup)
     board.instructions = _mps2.instructions
-    start_node(board, flash, UartTransport()).run()
+    start_node(board, setup, UartTransport()).run()

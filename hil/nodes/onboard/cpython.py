@@ -9,7 +9,7 @@ from spanwatch.hil.nodes.onboard.assembly import simulated_board, start_node
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from spanwatch.hil.nodes.onboard.assembly import Sensors
+    from spanwatch.hil.nodes.onboard.assembly import Setup
 
 _BLOCK_BYTES = 4096
 
@@ -39,5 +39,5 @@ class PipeTransport:
         os._exit(0)
 
 
-def main(name: str, flash: str, sensors: "Sensors") -> None:
-    start_node(simulated_board(name, sensors), flash, PipeTransport()).run()
+def main(setup: "Setup") -> None:
+    start_node(simulated_board(setup), setup, PipeTransport()).run()

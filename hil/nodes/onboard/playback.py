@@ -17,7 +17,7 @@ class Playback:
     def __init__(
         self, path: str, rows: int, channels: int, rate_millihertz: int, clock_ms: "Callable[[], int]"
     ) -> None:
-        self.channels = channels
+        self.channels, self.spoiled = channels, 0
         self._file = open(path, "rb")  # noqa: SIM115 - it plays for as long as the node runs
         self._rows = rows
         self._rate_millihertz = rate_millihertz
@@ -48,6 +48,9 @@ class Playback:
 
     def ended(self) -> bool:
         return self._next_row == self._rows
+
+    def health(self) -> bytes:
+        return b""
 
     def _rows_played(self) -> int:
         if self._last_ms is not None:

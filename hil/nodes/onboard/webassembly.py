@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from spanwatch.hil.nodes.onboard.assembly import Sensors
+    from spanwatch.hil.nodes.onboard.assembly import Setup
 
 _host_link = load_module("host_link")
 
@@ -28,11 +28,12 @@ class HandedTransport:
         _host_link.write(data.hex())
 
 
-def main(name: str, _flash_on_disk: str, sensors: "Sensors") -> "Callable[[str], int]":
+def main(setup: "Setup") -> "Callable[[str], int]":
     """Gives one turn of the main loop, which takes the input in hexadecimal and returns how long to wait for more."""
-    board, transport = simulated_board(name, sensors), HandedTransport()
+    board, transport = simulated_board(setup), HandedTransport()
     board.fixed_heap = False
-    node = start_node(board, _host_link.flash, transport)
+    setup["flash"] = _host_link.flash
+    node = start_node(board, setup, transport)
 
     def poll(digits: str) -> int:
         transport.input = bytes.fromhex(digits)

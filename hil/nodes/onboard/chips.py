@@ -1,0 +1,226 @@
+"""Accelerometers as their registers show them, on a bus with a clock of its own. Nothing here allocates."""
+
+from array import array
+
+from spanwatch.firmware.runtime import COUNTER_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_PERIOD_BITS = 8
+_BLOCK_SAMPLES = 64
+
+
+class Tape:
+    """What a chip feels: int32 triplets in its finest counts. After the last it goes on from `loop`."""
+
+    def __init__(self, path: str, samples: int, loop: int) -> None:
+        self._file = open(path, "rb")  # noqa: SIM115 - it plays for as long as the node runs
+        self._samples, self._loop = samples, loop
+        self.block, self._left = array("i", [0] * (3 * _BLOCK_SAMPLES)), 0
+        self.at = self.place = self.played = 0
+
+    def advance(self) -> None:
+        """To the next sample, which is in `block` from `at`."""
+        if self.place == self._samples:
+            self.place, self._left = self._loop, 0
+        if not self._left:
+            self._file.seek(12 * self.place)
+            self._file.readinto(self.block)
+            self.at, self._left = -3, _BLOCK_SAMPLES
+        self.at, self._left = self.at + 3, self._left - 1
+        self.place, self.played = self.place + 1, self.played + 1
+
+
+class SimulatedChip:
+    """`faults` may hold `stray_ppm` of its clock, `mid_sample`, and the samples `overrun_at`, `gone_at`, `back_at`."""
+
+    depth = 0  # samples in its FIFO
+
+    def __init__(self, tape: Tape, period_us: int, faults: "dict[str, int]") -> None:
+        self.tape, self.faults = tape, faults
+        self.registers = bytearray(128)
+        self.present = True
+        self._tape_period_us, self._spare = period_us, 0
+        self._fifo = array("i", [0] * (3 * self.depth))
+        self._first = self.axes = 0  # of the FIFO
+        self.overrun = False
+        self.power_on()
+
+    def power_on(self) -> None:
+        for address in range(len(self.registers)):
+            self.registers[address] = 0
+        self.axes, self.overrun = 0, False
+
+    def pass_time(self, microseconds: int) -> None:
+        """At most a second. A rate other than the tape's plays it too fast or too slowly."""
+        period = (self.period_us() or self._tape_period_us) << _PERIOD_BITS
+        period -= period // 1000 * self.faults.get("stray_ppm", 0) // 1000
+        self._spare += microseconds << _PERIOD_BITS
+        while self._spare >= period:
+            self._spare -= period
+            self.tape.advance()
+            self._misbehave(self.tape.played)
+            if self.present and self.period_us():
+                self._push()
+
+    def pop(self) -> int:
+        count = self._fifo[self._first]
+        self._first, self.axes = (self._first + 1) % len(self._fifo), self.axes - 1
+        return count
+
+    def next_axis(self) -> int:
+        return self._first % 3
+
+    def empty(self) -> None:
+        self._first = self.axes = 0
+
+    def period_us(self) -> int:
+        """0 while it puts nothing into its FIFO."""
+        raise NotImplementedError
+
+    def convert(self, finest: int) -> int:
+        raise NotImplementedError
+
+    def exchange(self, data: bytearray) -> None:
+        """One transfer with the select line low, answered in place."""
+        raise NotImplementedError
+
+    def _misbehave(self, sample: int) -> None:
+        if sample == self.faults.get("gone_at"):
+            self.present = False
+        if sample == self.faults.get("back_at"):
+            self.present = True
+            self.power_on()
+        if sample == self.faults.get("overrun_at"):
+            self.empty()
+            self.overrun = True
+
+    def _push(self) -> None:
+        for axis in range(3):
+            if self.axes == len(self._fifo):
+                self.pop()
+                self.overrun = True
+            self._fifo[(self._first + self.axes) % len(self._fifo)] = self.convert(self.tape.block[self.tape.at + axis])
+            self.axes += 1
+
+
+def _rounded(finest: int, shift: int, limit: int) -> int:
+    return min(max((2 * finest >> shift) + 1 >> 1, -limit - 1), limit)
+
+
+class Adxl355Chip(SimulatedChip):
+    depth = 32
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.empty()
+        registers = self.registers
+        registers[0], registers[1], registers[2], registers[0x2C], registers[0x2D] = 0xAD, 0x1D, 0xED, 0x81, 1
+
+    def period_us(self) -> int:
+        return 0 if self.registers[0x2D] & 1 else 250 << (self.registers[0x28] & 0xF)
+
+    def convert(self, finest: int) -> int:
+        return _rounded(finest, max(self.registers[0x2C] & 3, 1) - 1, 0x7FFFF)
+
+    def exchange(self, data: bytearray) -> None:
+        address, reading = data[0] >> 1, data[0] & 1
+        if reading and address == 0x11:  # the one address that does not step on
+            for at in range(1, len(data) - 2, 3):
+                word = (self.next_axis() == 0) | (self.pop() & 0xFFFFF) << 4 if self.axes else 2
+                data[at], data[at + 1], data[at + 2] = word >> 16, word >> 8 & 0xFF, word & 0xFF
+            return
+        for at in range(1, len(data)):
+            if reading:
+                data[at] = self._read(address + at - 1)
+            else:
+                self._write(address + at - 1, data[at])
+
+    def _read(self, address: int) -> int:
+        if address == 0x04:
+            overrun, self.overrun = self.overrun, False
+            return overrun << 2
+        if address == 0x05:  # it may be writing the next sample
+            return min(self.axes + self.faults.get("mid_sample", 0) * (self.tape.played % 3), 3 * self.depth)
+        return self.registers[address]
+
+    def _write(self, address: int, value: int) -> None:
+        if address == 0x2F and value == 0x52:
+            self.power_on()
+        elif address == 0x2D or (address > 0x1D and self.registers[0x2D] & 1):  # it is configured only in standby
+            self.registers[address] = value
+
+
+class Lsm6dsoxChip(SimulatedChip):
+    depth = 512
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.empty()
+        self.registers[0x0F], self.registers[0x12] = 0x6C, 0x04
+
+    def period_us(self) -> int:
+        code = self.registers[0x10] >> 4
+        batched = self.registers[0x09] & 0xF == code and self.registers[0x0A] & 7 == 6
+        return 150 << 10 - code if batched and 1 <= code <= 10 else 0
+
+    def convert(self, finest: int) -> int:
+        return _rounded(finest, (0, 3, 1, 2)[self.registers[0x10] >> 2 & 3], 0x7FFF)
+
+    def exchange(self, data: bytearray) -> None:
+        address, reading = data[0] & 0x7F, data[0] & 0x80
+        if reading and address == 0x78 and self.axes and len(data) == 8:
+            data[1] = 2 << 3
+            for at in range(2, 8, 2):
+                count = self.pop()
+                data[at], data[at + 1] = count & 0xFF, count >> 8 & 0xFF
+            return
+        for at in range(1, len(data)):
+            if reading:
+                data[at] = self._read(address)
+            elif address != 0x0F:
+                self.registers[address] = data[at]
+                if address == 0x0A and not data[at] & 7:
+                    self.empty()
+            address += self.registers[0x12] >> 2 & 1
+
+    def _read(self, address: int) -> int:
+        if address == 0x3A:
+            return self.axes // 3 & 0xFF
+        if address == 0x3B:
+            overrun, self.overrun = self.overrun, False
+            return self.axes // 3 >> 8 | overrun << 3 | (self.axes == 3 * self.depth and overrun) << 6
+        return self.registers[address]
+
+
+class SimulatedBus:
+    """An SPI bus, its select lines, and a clock that moves only when it is told to."""
+
+    def __init__(self, chips: "dict[int, SimulatedChip]", lines: int) -> None:
+        self.chips = list(chips.values())
+        self._by_line, self._selected, self._now_us = chips, -1, 0
+        self.selects = [self._select(line) for line in range(lines)]
+
+    def clock_us(self) -> int:
+        return self._now_us
+
+    def pass_time(self, microseconds: int) -> None:
+        until_wrap = COUNTER_MASK - self._now_us  # a sum past it would be no small integer
+        self._now_us = self._now_us + microseconds if microseconds <= until_wrap else microseconds - until_wrap - 1
+        for chip in self.chips:
+            chip.pass_time(microseconds)
+
+    def write_readinto(self, sent: bytearray, received: bytearray) -> None:
+        chip = self._by_line.get(self._selected)
+        for at in range(len(sent)):
+            received[at] = sent[at] if chip and chip.present else 0
+        if chip and chip.present:
+            chip.exchange(received)
+
+    def _select(self, line: int) -> "Callable[[int], None]":
+        def set_level(high: int) -> None:
+            self._selected = -1 if high else line
+
+        return set_level

@@ -1,0 +1,68 @@
+"""The accelerometer chips that a node reads, and when it calls shaking an event."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from spanwatch.errors import InputError
+from spanwatch.shared import sampling
+
+G = 9.80665
+AXES = "xyz"
+MOST_CHIPS = 24
+
+
+@dataclass(frozen=True)
+class ChipType:
+    kind: int
+    rates_hz: dict[int, float]  # by their codes
+    range_codes: dict[int, int]  # by the range in g, from the smallest
+    finest_g: float  # a count at the smallest range
+    density_g: float  # of its noise, for each root of a hertz
+
+    def count(self, range_g: int) -> float:
+        """In m/s2."""
+        return G * self.finest_g * range_g / min(self.range_codes)
+
+    def noise(self, rate_hz: float) -> float:
+        """The RMS of white noise with this chip's density."""
+        return G * self.density_g * math.sqrt(rate_hz / 2)
+
+    def rate_code(self, rate_hz: float) -> int:
+        """Of the slowest rate that is no slower than the node's."""
+        slowest, fastest = min(self.rates_hz.values()) / 3, max(self.rates_hz.values())
+        if not slowest <= rate_hz <= fastest:
+            raise InputError(f"These chips serve rates from {slowest:.3g} to {fastest:.4g} Hz, not {rate_hz:g}.")
+        return min((hz, code) for code, hz in self.rates_hz.items() if hz >= rate_hz * (1 - 1e-9))[1]
+
+
+CHIP_TYPES = {
+    "adxl355": ChipType(sampling.ADXL355, {c: 4000 / 2**c for c in range(11)}, {2: 1, 4: 2, 8: 3}, 1 / 256e3, 25e-6),
+    "lsm6dsox": ChipType(
+        sampling.LSM6DSOX, {c: 1e6 / (150 << 10 - c) for c in range(1, 11)}, {2: 0, 4: 2, 8: 3, 16: 1}, 61e-6, 70e-6
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    channel: int  # its place in a sample
+    axis: int
+    sign: int
+
+
+@dataclass(frozen=True)
+class Chip:
+    id: str
+    type: str
+    select: int  # which of the board's select lines, from 0
+    range_g: int
+    axes: tuple[Axis, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trigger:
+    ratio: float = 4.0  # of the present RMS to the usual
+    level: float = 0.05  # the least RMS, in SI
+    before_s: float = 2.0

@@ -1,0 +1,41 @@
+"""One entry of a node's log, or its saved state: a checksummed, numbered payload of fields. See docs/storage.md."""
+
+import struct
+
+from spanwatch.shared.checksum import crc32
+
+_MAGIC = b"SWEN"
+_VERSION = 1
+_HEADER = "<4sHI"  # magic, version, number
+_HEADER_BYTES = 10
+
+
+class Field:
+    """Released for good, as the protocol's tags are."""
+
+    IMAGE_CHECKSUM = 0x01
+    REPORT = 0x02
+    LEGEND = 0x03
+    TIME = 0x04
+    UPTIME = 0x05
+    ROWS = 0x06
+    ROWS_LOST = 0x07
+    PEAKS = 0x08
+    EVENTS = 0x09
+
+
+def seal_entry(number: int, payload: bytes) -> bytes:
+    body = struct.pack(_HEADER, _MAGIC, _VERSION, number) + payload
+    return body + struct.pack("<I", crc32(body))
+
+
+def entry_number(data: bytes) -> int | None:
+    """None unless it is whole. Every version has this header and this checksum."""
+    if len(data) < _HEADER_BYTES + 4 or data[:4] != _MAGIC or struct.pack("<I", crc32(data[:-4])) != data[-4:]:
+        return None
+    return int(struct.unpack_from(_HEADER, data)[2])
+
+
+def entry_payload(data: bytes) -> bytes | None:
+    """Of a whole entry. None if it is of a later version."""
+    return data[_HEADER_BYTES:-4] if struct.unpack_from(_HEADER, data)[1] == _VERSION else None
