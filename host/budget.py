@@ -16,7 +16,7 @@ from spanwatch.model.fields import suggestion
 from spanwatch.shared import image
 
 KB = 1024
-FIRMWARE_BYTES = 78 * KB  # of the heap: the firmware and its native module, the link's frames, and the backlog
+FIRMWARE_BYTES = 115 * KB  # of the heap: the firmware and its native module, the link's frames, and the backlog
 USABLE_SHARE = 0.8  # of each sample period; the rest is for the sensors and the link
 _RATE_STEP = 0.98
 _FIXED_WORDS, _CHANNEL_WORDS = 162, 53  # the core's structs and the image's header
@@ -28,11 +28,12 @@ class Board:
     clock_hz: float  # as MicroPython starts
     heap_bytes: int
     cycles_per_instruction: float  # assumed, since no board has been timed
+    frozen_bytes: int = 0  # of the firmware's bytecode, where that must stay in flash
 
 
 BOARDS = {
     "pico2w": Board("Raspberry Pi Pico 2 W", 150e6, 400 * KB, 1.5),
-    "pyboard": Board("pyboard", 168e6, 100 * KB, 1.8),
+    "pyboard": Board("pyboard with frozen firmware", 168e6, 100 * KB, 1.8, 37 * KB),
     "esp32s3": Board("ESP32-S3", 160e6, 220 * KB, 2.0),
 }
 DEFAULT_BOARD = next(iter(BOARDS))
@@ -64,7 +65,7 @@ def budget(design: AnyDesign, rate_hz: float, board_name: str = DEFAULT_BOARD) -
         board=board,
         rate_hz=rate_hz,
         ram_bytes=_ram_bytes(counts),
-        ram_available=board.heap_bytes - FIRMWARE_BYTES,
+        ram_available=board.heap_bytes + board.frozen_bytes - FIRMWARE_BYTES,
         instructions_per_sample=_instructions(counts),
         time_share=rate_hz * _seconds(counts, board),
         highest_rate_hz=_highest_rate(counts, frequencies_hz.tolist(), rate_hz, board),

@@ -11,7 +11,7 @@ from core_bench import CASES
 from spanwatch import toolchain
 from spanwatch.budget import BOARDS, FIRMWARE_BYTES, USABLE_SHARE, budget, require_fit, time_warning
 from spanwatch.errors import InputError
-from spanwatch.firmware import node as firmware_node
+from spanwatch.firmware import station
 from spanwatch.firmware.board import Board
 from spanwatch.hil import structures
 from spanwatch.hil.bench.cores_cases import Case, bridge, frame, in_groups, measure, truss
@@ -67,7 +67,7 @@ def test_the_firmware_takes_the_ram_that_is_set_aside_for_it(need, tmp_path):
     )
     command = need(toolchain.cortex_m4_command, tmp_path, "load.py", "null")
     loaded = int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True, timeout=120).stderr)
-    needed = loaded + firmware_node._LINK_ROOM_BYTES + Board("").backlog_bytes
+    needed = loaded + station._LINK_ROOM_BYTES + Board("").backlog_bytes
     assert needed == pytest.approx(FIRMWARE_BYTES, rel=0.1)
 
 

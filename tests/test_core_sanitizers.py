@@ -10,6 +10,8 @@ import pytest
 from core_bench import CASES, with_a_gap
 
 from spanwatch import toolchain
+from spanwatch.filter.kinds import design_for
+from spanwatch.hil import piers, structures
 from spanwatch.shared import image
 from spanwatch.shared.image_status import DAMAGED, FOREIGN, OK, OVERSIZED, VERSION
 from spanwatch.toolchain.targets import CORE, core_sources, host_compiler
@@ -60,7 +62,7 @@ def good():
 def with_word(content, word, packed):
     """Changes one word after the preamble, and makes the checksum right again."""
     body = content[image.PREAMBLE_BYTES :]
-    return image.seal(body[: 4 * word] + packed + body[4 * word + 4 :])
+    return image.seal(body[: 4 * word] + packed + body[4 * word + 4 :], content[:4])
 
 
 def made_up_image(counts, random, size=0.1):
@@ -96,6 +98,15 @@ def test_no_sample_makes_a_report_that_is_not_finite(sanitized, title):
     records += [shaking * 1e-30, 2e8 / scale * random.standard_normal(shaking.shape)]
     replies = sanitized([(case.design.image(), record) for record in records])
     assert [bool(np.isfinite(reports).all()) for _, reports in replies] == [True] * len(records)
+
+
+def test_a_hysteretic_image_with_any_word_spoilt_is_refused_or_runs_clean(sanitized):
+    model = structures.model_of(piers.pier([piers.CLASSICAL | piers.PINCHED], [2e6, 2e6]))
+    content, samples = design_for(model, 100, None, {}).image(), piers.quake(model, 0.6, 100, 4, 0).channels
+    values = [struct.pack("<I", number) for number in (0, 3, 2**32 - 1)] + [struct.pack("<f", -3e38)]
+    words = range((len(content) - image.PREAMBLE_BYTES) // 4)
+    replies = sanitized([(with_word(content, word, packed), samples) for word in words for packed in values])
+    assert {status for status, _ in replies} == {OK, DAMAGED, OVERSIZED}
 
 
 def test_an_image_of_any_shape_stays_within_its_memory(sanitized):

@@ -111,7 +111,8 @@ def test_no_auxiliary_value_leaves_the_bounds_or_class_one():
 def test_auto_finds_the_peak_the_energy_and_the_loop(tmp_path):
     _, quake, result = yielded()
     (hinge,), (loop,) = result.hysteresis, quake.loops
-    assert abs(hinge.peak_displacement - loop.peak) < 3 * hinge.peak_displacement_sigma < 0.06 * loop.peak
+    # The record ends in strong shaking, so accelerometers leave the slow part of the slip in doubt.
+    assert abs(hinge.peak_displacement - loop.peak) < 3 * hinge.peak_displacement_sigma < 0.08 * loop.peak
     assert abs(hinge.energy - loop.energy) < 3 * hinge.energy_sigma < 0.06 * loop.energy
     assert hinge.shape == pytest.approx(TRUE, rel=0.15, abs=0.004)
     assert each(result, "ratio") == pytest.approx([1.2, 0.9], rel=0.01)

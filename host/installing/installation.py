@@ -16,6 +16,7 @@ for _name in [_name for _name in sys.modules if _name.startswith('spanwatch')]:
     del sys.modules[_name]
 import gc
 gc.collect()
+import spanwatch.firmware.node
 from spanwatch.firmware.core_choice import choose_core
 _core = choose_core()
 """
