@@ -6,8 +6,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from spanwatch.firmware.interfaces import SensorSource
+    from spanwatch.firmware.interfaces import Radio, SensorSource
     from spanwatch.firmware.sensors.chips import Bus
+    from spanwatch.shared.network import NetworkPlan
+    from spanwatch.shared.protocol import Fields
 
 
 class Board:
@@ -24,6 +26,7 @@ class Board:
         self.name = name
         self.sensors = sensors
         self.bus: Bus | None = None  # for the chips that a configuration lists
+        self.open_radio: Callable[[NetworkPlan, Fields], Radio] | None = None  # from the plan and the secrets
         self.feed: Callable[[], object] = runtime.do_nothing  # the watchdog
         self.clock_ms = clock_ms  # wraps at 2**30
         self.instructions = instructions  # a counter that wraps at 2**30

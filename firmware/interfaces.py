@@ -61,6 +61,16 @@ class SensorSource(Protocol):
         """`CHIP_HEALTH` for each chip."""
 
 
+class Radio(Protocol):
+    """Packets of at most 250 bytes, which may be lost, repeated or reordered. No method may wait."""
+
+    def send(self, peer: int, packet: bytes, /) -> None: ...
+
+    def receive(self) -> bytes | None: ...
+
+    def close(self) -> None: ...
+
+
 class Spi(Protocol):
     def write_readinto(self, sent: bytearray, received: bytearray, /) -> object: ...
 

@@ -61,7 +61,7 @@ class Keeper:
         self._write(self._states, state, "its state")
         if trigger.events:
             state.update(trigger.summary())
-            state[Field.LEGEND] = configuration.read(LEGEND, 0, configuration.length(LEGEND))
+            state[Field.LEGEND] = configuration.section(LEGEND)
             state[Field.UPTIME] = self._uptime_s
             state[Field.TIME] = None if self._started_at is None else self._started_at + self._uptime_s
             if self._write(self.log, state, "an event"):

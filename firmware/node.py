@@ -1,11 +1,10 @@
 """The firmware's main loop, and what it does for each request."""
 
-from array import array
-
+from spanwatch.firmware.journal import Journal
 from spanwatch.firmware.responder import Responder
 from spanwatch.firmware.runtime import describe_error, describe_runtime, load_module
 from spanwatch.firmware.station import Station
-from spanwatch.shared.protocol import FLOAT_BYTES, MAX_REQUEST_PAYLOAD, Fields, Kind, Reason, Refusal, Tag
+from spanwatch.shared.protocol import MAX_REQUEST_PAYLOAD, Fields, Kind, Reason, Refusal, Tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +30,7 @@ class Node:
                 Kind.COMMIT_CONFIGURATION: self._commit_configuration,
                 Kind.READ_SECTION: self._read_section,
                 Kind.READ_LOG: self._read_log,
+                Kind.STORE_SECRETS: self._store_secrets,
                 Kind.STEP: self._step,
                 Kind.REPORT: self._report,
                 Kind.START_STREAM: self._start_stream,
@@ -99,17 +99,15 @@ class Node:
     def _read_log(self, request: Fields) -> "Values":
         return {Tag.DATA: self.station.keeper.log.read(request.number(Tag.ENTRY))}
 
+    def _store_secrets(self, request: Fields) -> "Values":
+        try:
+            Journal(self._store.directory + "/secrets", 1).append(request.data(Tag.DATA))
+        except OSError as error:
+            raise _storage_refusal(error)
+        return {}
+
     def _step(self, request: Fields) -> "Values":
-        metered, data, sampler = self.station.running_filter(), request.data(Tag.ROWS), self.station.sampler
-        if sampler and not sampler.ended():
-            raise Refusal(Reason.WRONG_STATE, "it is sampling its own sensors; flash it again before a replay")
-        count, rest = divmod(len(data), FLOAT_BYTES * metered.channels)
-        if rest:
-            raise Refusal(Reason.MALFORMED, f"the samples are not rows of {metered.channels} channels")
-        rows = array("f", data)  # a copy, and so aligned
-        for row in range(count):
-            metered.step(rows, row)
-            self._still_working()
+        self.station.replay(request.data(Tag.ROWS), self._still_working)
         return self._report(request) if Tag.WANT_REPORT in request else {}
 
     def _report(self, _: Fields) -> "Values":

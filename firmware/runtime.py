@@ -26,6 +26,8 @@ def do_nothing() -> None:
 
 _ON_MICROPYTHON = sys.implementation.name == "micropython"
 _ticks_ms: "Callable[[], int]" = getattr(time, "ticks_ms", lambda: time.monotonic_ns() // 1_000_000)
+_ticks_us: "Callable[[], int]" = getattr(time, "ticks_us", lambda: time.monotonic_ns() // 1000)
+pause_ms: "Callable[[int], object]" = getattr(time, "sleep_ms", lambda ms: time.sleep(ms / 1000))
 
 heap_lock: "Callable[[], object]" = load_module("micropython").heap_lock if _ON_MICROPYTHON else do_nothing
 heap_unlock: "Callable[[], object]" = load_module("micropython").heap_unlock if _ON_MICROPYTHON else do_nothing
@@ -36,6 +38,10 @@ collect: "Callable[[], object]" = gc.collect if _ON_MICROPYTHON else do_nothing
 
 def clock_ms() -> int:
     return _ticks_ms() & COUNTER_MASK
+
+
+def clock_us() -> int:
+    return _ticks_us() & COUNTER_MASK
 
 
 def elapsed(now: int, then: int) -> int:

@@ -1,5 +1,7 @@
 """What runs on the node, whether or not a host is there: its configuration, its filter and its sampling."""
 
+from array import array
+
 from spanwatch.firmware import runtime
 from spanwatch.firmware.keeper import Keeper
 from spanwatch.firmware.meter import MeteredFilter
@@ -8,23 +10,32 @@ from spanwatch.firmware.sampler import Sampler
 from spanwatch.firmware.sensors.chips import Chips
 from spanwatch.firmware.trigger import Trigger
 from spanwatch.shared.protocol import FLOAT_BYTES, Reason, Refusal, Tag
-from spanwatch.shared.protocol_configuration import SAMPLING
+from spanwatch.shared.protocol_configuration import IMAGE, NETWORK, SAMPLING
 from spanwatch.shared.sampling import Sampling, decode_sampling
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from spanwatch.firmware.board import Board
     from spanwatch.firmware.core_choice import Core
     from spanwatch.firmware.interfaces import SensorSource
+    from spanwatch.firmware.network.neighbours import Neighbours
     from spanwatch.firmware.store import ConfigurationFile, Store
+    from spanwatch.shared.network import NetworkPlan
     from spanwatch.shared.protocol import Values
 
 _IDLE_WAIT_MS = 500
 _SAMPLING_WAIT_MS = 5
+_RADIO_WAIT_MS = 10
 _RETRY_MS = 10_000
 _LINK_ROOM_BYTES = 12288  # the copies of a frame on its way in and out; a filter must leave this much free
+
+
+def _membership() -> "Any":
+    """Imported only by a node that has neighbours, since it takes RAM."""
+    return runtime.load_module("spanwatch.firmware.network.member")
 
 
 class Station:
@@ -36,6 +47,8 @@ class Station:
         self.sampler: Sampler | None = None
         self.fault: str | None = None
         self._sampling: Sampling | None = None
+        self._plan: NetworkPlan | None = None
+        self.neighbours: Neighbours | None = None
         self._stopped_ms: int | None = None
         self.start_from_store(runtime.do_nothing)
 
@@ -53,14 +66,14 @@ class Station:
         try:
             self.configuration = self._store.load(progress)
             if self.configuration:
-                self.filter, self._sampling = self._prepare(self.configuration)
+                self.filter, self._sampling, self._plan = self._prepare(self.configuration)
         except Exception as error:  # stay reachable, so that the host can send another
             self.fault = "the stored configuration did not start: " + describe_error(error)
 
     def adopt(self, upload: "ConfigurationFile") -> None:
         """The old filter runs on until the new one has started and is stored, unless the RAM cannot hold both."""
         try:
-            metered, sampling = self._prepare(upload)
+            metered, sampling, plan = self._prepare(upload)
         except MemoryError:
             if self.filter is None:
                 raise
@@ -69,7 +82,25 @@ class Station:
             return
         self._store.commit(upload, self.configuration)
         self.configuration, self.filter, self._sampling = upload, metered, sampling
-        self.sampler = self.fault = self._stopped_ms = None
+        if self.neighbours:
+            self.neighbours.close()
+        self._plan = plan
+        self.sampler = self.neighbours = self.fault = self._stopped_ms = None
+
+    def replay(self, data: bytes, tick: "Callable[[], None]") -> None:
+        metered, plan = self.running_filter(), self._plan
+        if self.sampler and not self.sampler.ended():
+            raise Refusal(Reason.WRONG_STATE, "it is sampling its own sensors; flash it again before a replay")
+        width = len(plan.columns) if plan else metered.channels
+        if len(data) % (FLOAT_BYTES * width):
+            raise Refusal(Reason.MALFORMED, f"the samples are not rows of {width} channels")
+        rows = array("f", data)  # a copy, and so aligned
+        if plan:
+            _membership().replay(self._joined(plan), metered, rows, self._board.clock_ms, tick)
+            return
+        for row in range(len(rows) // width):
+            metered.step(rows, row)
+            tick()
 
     def running_filter(self) -> MeteredFilter:
         if self.filter is None:
@@ -83,7 +114,7 @@ class Station:
         """A filter that has taken no sample carries on from the saved state."""
         metered, board, sampling = self.running_filter(), self._board, self._sampling
         if self.sampler is None:
-            source, sizes = self._source(metered.channels), [board.backlog_bytes // 2] * 2
+            source, sizes = self._source(metered), [board.backlog_bytes // 2] * 2
             if sampling and self.configuration and not metered.samples:
                 self.keeper.resume(self.configuration, metered)
             trigger = Trigger(sampling, metered.channels, self._core.sensing()) if sampling else None
@@ -104,6 +135,8 @@ class Station:
         source = sampler.source if sampler else self._board.sensors
         values[Tag.SENSOR_CHANNELS] = source.channels if source else None
         values[Tag.FAULT] = self.fault
+        if self.neighbours:
+            values.update(self.neighbours.status())
         if sampler:
             values[Tag.CHIPS], values[Tag.BEHIND] = sampler.source.health(), sampler.behind
             values[Tag.SAMPLES_SKIPPED] = sampler.skipped
@@ -118,6 +151,9 @@ class Station:
         resting = stopped is not None and runtime.elapsed(self._board.clock_ms(), stopped) < _RETRY_MS
         if not sampler and not resting and self._has_chips():
             sampler = self.started_sampler()
+        if not sampler and not resting and self._plan:
+            self._joined(self._plan).turn(True)
+            return _RADIO_WAIT_MS
         if sampler is None:
             return _IDLE_WAIT_MS
         behind = sampler.poll()
@@ -125,11 +161,22 @@ class Station:
             self.keeper.keep(self.configuration, self.filter, sampler.trigger)
         return 0 if behind else _IDLE_WAIT_MS if sampler.ended() else _SAMPLING_WAIT_MS
 
-    def _source(self, channels: int) -> "SensorSource":
-        board = self._board
+    def _joined(self, plan: "NetworkPlan") -> "Neighbours":
+        if self.neighbours is None:
+            channels = self.running_filter().channels
+            self.neighbours, self.fault = _membership().join(plan, channels, self._board, self._store.directory), None
+        return self.neighbours
+
+    def _source(self, metered: MeteredFilter) -> "SensorSource":
+        board, channels, plan = self._board, metered.channels, self._plan
         if board.bus and self._sampling and self._sampling.chips:
+            if plan:
+                joined: SensorSource = _membership().Joined(
+                    self._joined(plan), metered, board.bus, self._sampling, self._core.sensing()
+                )
+                return joined
             return Chips(board.bus, self._sampling, channels, self._core.sensing())
-        if board.sensors is None:
+        if board.sensors is None or plan:
             cure = "; list its 'chips' in the structure file, and flash it again" if board.bus else ""
             raise Refusal(Reason.WRONG_STATE, "it has no sensors to stream from" + cure)
         if board.sensors.channels != channels:
@@ -137,19 +184,26 @@ class Station:
             raise Refusal(Reason.WRONG_STATE, "its sensors give " + counts + "; flash one that matches")
         return board.sensors
 
-    def _prepare(self, configuration: "ConfigurationFile") -> "tuple[MeteredFilter, Sampling | None]":
+    def _prepare(
+        self, configuration: "ConfigurationFile"
+    ) -> "tuple[MeteredFilter, Sampling | None, NetworkPlan | None]":
         core = self._core
         if core.make_filter is None:
             raise Refusal(Reason.WRONG_STATE, "no filter core works on it (" + core.notes.replace("\n", "; ") + ")")
         runtime.collect()
-        metered = MeteredFilter(core.make_filter(configuration.image()), core.allocation_free, self._board.instructions)
+        metered = MeteredFilter(
+            core.make_filter(configuration.section(IMAGE)), core.allocation_free, self._board.instructions
+        )
         if self._free_bytes() == 0:
             raise MemoryError("no room is left for the link")
-        section = configuration.read(SAMPLING, 0, configuration.length(SAMPLING))
-        sampling = decode_sampling(section, metered.channels) if section else None
+        plan = sampling = None
+        if section := configuration.section(NETWORK):
+            plan = runtime.load_module("spanwatch.shared.network").decode_network(section, metered.channels)
+        if section := configuration.section(SAMPLING):
+            sampling = decode_sampling(section, len(plan.columns) if plan else metered.channels)
         if sampling and sampling.chips and self._board.bus:
             Chips(self._board.bus, sampling, metered.channels, core.sensing())  # which checks them against the board
-        return metered, sampling
+        return metered, sampling, plan
 
     def _free_bytes(self) -> int | None:
         """What is free beyond the firmware's own needs."""

@@ -35,8 +35,8 @@ class ConfigurationFile:
             file.seek(self._sections[section][0] + offset)
             return file.read(length)
 
-    def image(self) -> bytes:
-        return self.read(IMAGE, 0, self.length(IMAGE))
+    def section(self, tag: int) -> bytes:
+        return self.read(tag, 0, self.length(tag))
 
     def image_checksum(self) -> int:
         """Which its preamble holds."""

@@ -12,6 +12,7 @@ from spanwatch.hil import structures
 from spanwatch.model.modal import Model, build_model
 
 RATE_HZ = 200.0
+_AMBIENT_LONGER = 4
 
 
 @dataclass(frozen=True)
@@ -20,26 +21,35 @@ class Scenario:
     model: Model
     values: Reals  # (samples, channels)
     ratios: Reals  # true, of each member
+    rate_hz: float
 
 
-def random_scenario(seed: int) -> Scenario:
+def random_scenario(seed: int, *, ambient: bool = False) -> Scenario:
     """The true damping is not the file's, the channels have offsets, and some records start in mid-motion."""
     random = np.random.default_rng(seed)
     family = (_frame, _girder, _truss)[seed % 3]
-    model = structures.model_of(family(random))
+    text = family(random)
+    model = structures.model_of(text[: text.index("loads = [")] if ambient else text)
+    rate_hz = _ambient_rate(model) if ambient else RATE_HZ
     ratios = np.ones(model.members)
     hurt = random.choice(model.members, random.integers(0, 3), replace=False)
     ratios[hurt] = random.uniform(0.5, 0.9, len(hurt))
     damage = [simulator.Damage(model.structure.members[j], ratios[j]) for j in hurt]
     true = build_model(replace(model.structure, damping_ratio=model.structure.damping_ratio * random.uniform(0.5, 2)))
     samples, noise = int(random.integers(3000, 7000)), float(np.exp(random.uniform(np.log(0.01), np.log(0.1))))
-    clean, _ = simulator.respond(true, simulator.make_loads(true, samples, RATE_HZ, None, None, seed), RATE_HZ, damage)
+    samples *= _AMBIENT_LONGER if ambient else 1
+    loads = simulator.make_loads(true, samples, rate_hz, None, None, seed)
+    clean = simulator.shake(true, loads, rate_hz, damage, seed).channels
     values = simulator.add_noise(clean, noise, seed) + clean.std(axis=0) * random.standard_normal(clean.shape[1])
-    loads = ", ".join(("measured " if load.channel else "unknown ") + load.type for load in model.structure.loads)
-    title = (
-        f"{family.__name__[1:]} of {model.members}, {len(model.structure.sensors)} sensors, {loads}, {noise:.1%} noise"
-    )
-    return Scenario(title, model, values[samples // 5 * int(random.random() < 0.3) :], ratios)
+    kinds = ", ".join(("measured " if load.channel else "unknown ") + load.type for load in model.structure.loads)
+    title = f"{family.__name__[1:]} of {model.members}, {len(model.structure.sensors)} sensors, "
+    title += f"{kinds or 'ambient'}, {noise:.1%} noise"
+    return Scenario(title, model, values[samples // 5 * int(random.random() < 0.3) :], ratios, rate_hz)
+
+
+def _ambient_rate(model: Model) -> float:
+    """As one would choose it: the modes that the sensors can tell apart are within a node's band."""
+    return float(f"{5 * model.omega[min(len(model.orders), len(model.omega)) - 1] / (2 * np.pi):.2g}")
 
 
 def _loads(random: np.random.Generator, nodes: list[int], dof: str) -> list[str]:

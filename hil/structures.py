@@ -22,6 +22,10 @@ def force(node: int, dof: str, *, measured: bool) -> str:
     return f'type = "force", node = {node}, dof = "{dof}"' + (f', channel = "force{node}"' if measured else "")
 
 
+def ambient(dof: str) -> str:
+    return f'type = "ambient", dof = "{dof}"'
+
+
 def storeys(
     stiffness: Sequence[float],
     sensors: Iterable[int],
@@ -56,6 +60,13 @@ def girder(
         sensors=_sensors(sensors, "y"),
         loads=loads,
     )
+
+
+def viaduct(spans: int) -> str:
+    """A girder with four elements and three sensors in each span, and an unknown force in every other."""
+    sensors, pushed = [node for node in range(4 * spans) if node % 4], range(1, 4 * spans, 8)
+    loads = [force(node, "y", measured=False) for node in pushed]
+    return "rate_hz = 100\n" + girder([4] * spans, sensors, loads, inertia=0.03)
 
 
 def truss(panels: int, sensors: Iterable[int], loads: Iterable[str], *, damping: float = 0.02) -> str:

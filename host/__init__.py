@@ -12,6 +12,7 @@ from spanwatch.errors import InputError, NodeError, SpanwatchError
 if TYPE_CHECKING:
     from spanwatch.operations.identification import identify
     from spanwatch.operations.location import Location, locate
+    from spanwatch.operations.measuring_modes import Modes, measure_modes
     from spanwatch.operations.planning import Plan, plan
     from spanwatch.operations.replay import MismatchError, replay
     from spanwatch.operations.simulation import simulate
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from spanwatch.records import Record, read_record
     from spanwatch.results.reading import read_result
     from spanwatch.results.result import Result
+    from spanwatch.results.weather import combine
     from spanwatch.simulator import Damage
 
 __all__ = [
@@ -26,14 +28,17 @@ __all__ = [
     "InputError",
     "Location",
     "MismatchError",
+    "Modes",
     "NodeError",
     "Plan",
     "Record",
     "Result",
     "SpanwatchError",
     "StructureFile",
+    "combine",
     "identify",
     "locate",
+    "measure_modes",
     "plan",
     "read_record",
     "read_result",
@@ -46,6 +51,9 @@ _HOMES = {
     "Damage": "simulator",
     "Location": "operations.location",
     "MismatchError": "operations.replay",
+    "Modes": "operations.measuring_modes",
+    "combine": "results.weather",
+    "measure_modes": "operations.measuring_modes",
     "Plan": "operations.planning",
     "Record": "records",
     "Result": "results.result",

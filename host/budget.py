@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spanwatch.ambient import costs as ambient_costs
 from spanwatch.errors import InputError
 from spanwatch.filter.design import BAND
 from spanwatch.filter.kinds import AnyDesign
@@ -19,7 +20,7 @@ KB = 1024
 FIRMWARE_BYTES = 115 * KB  # of the heap: the firmware and its native module, the link's frames, and the backlog
 USABLE_SHARE = 0.8  # of each sample period; the rest is for the sensors and the link
 _RATE_STEP = 0.98
-_FIXED_WORDS, _CHANNEL_WORDS = 162, 53  # the core's structs and the image's header
+_FIXED_WORDS, _CHANNEL_WORDS = 164, 53  # the core's structs and the image's header
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ def _ram_bytes(counts: dict[str, int]) -> int:
     """Follows `firmware/core/layout.c` on a 32-bit processor."""
     if "hinges" in counts:
         return costs.ram_bytes(counts)
+    if "cycle" in counts:
+        return ambient_costs.ram_bytes(counts)
     m, s, r, l, c, p, n = _sizes(counts)
     z_rows, z_columns, bordered = n + 2 * m, 2 * (p + 1), s + m + l + c
     transition = 2 * m * (z_rows + l)
@@ -163,6 +166,8 @@ def _instructions(counts: dict[str, int]) -> int:
     """The trips of the core's loops, each times a weight fitted to counts on the emulated Cortex-M4F."""
     if "hinges" in counts:
         return costs.instructions(counts)
+    if "cycle" in counts:
+        return ambient_costs.instructions(counts)
     m, s, r, l, c, p, n = _sizes(counts)
     call_and_levels = 5480 + 1390 * c
     forces = 12.7 * r * (2 * m + l + c) + 82 * counts["members"] * (m + c)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spanwatch.ambient.prospect import AmbientProspect
 from spanwatch.arrays import Reals
 from spanwatch.methods.load_separation import load_warnings
 from spanwatch.methods.requirements import analysed, require_first_mode, require_identifiable
@@ -15,7 +16,7 @@ from spanwatch.model.structure import DOFS
 from spanwatch.spectral.information import Prospect
 from spanwatch.spectral.segments import BAND
 
-_MOST_CANDIDATES = 400
+_MOST_CANDIDATES, _AMBIENT_CANDIDATES = 400, 24
 _ADVISED = 3
 _WORTHWHILE = 0.98  # of the present doubt
 
@@ -41,22 +42,24 @@ def forecast(model: Model, rate_hz: float, noise_share: float, duration_s: float
     model = analysed(model, rate_hz)
     # Half of all frequencies lie below half the rate, but the loads fill only the band.
     in_band = noise_share * np.sqrt(2 * BAND)
-    prospect = Prospect(model, np.zeros(model.parameters), BAND * rate_hz, in_band, BAND * rate_hz * duration_s)
+    prospect: Prospect | AmbientProspect = AmbientProspect(model, rate_hz, noise_share, duration_s)
+    if not model.structure.ambient:
+        prospect = Prospect(model, np.zeros(model.parameters), BAND * rate_hz, in_band, BAND * rate_hz * duration_s)
     covariance = prospect.covariance()
     sigma = np.sqrt(covariance.diagonal()[: model.members])
     groups = inseparable(model.structure.members, covariance)
     return Forecast(sigma, groups, _advise(prospect, sigma), tuple(load_warnings(model, rate_hz)))
 
 
-def _advise(prospect: Prospect, sigma: Reals) -> tuple[SensorAdvice, ...]:
+def _advise(prospect: Prospect | AmbientProspect, sigma: Reals) -> tuple[SensorAdvice, ...]:
     """Ranks accelerometers by the RMS of the members' doubt, which the worst members rule."""
     model = prospect.model
     places = [i for i, (_, dof) in enumerate(model.assembly.dofs) if dof in DOFS[:3]]
-    places = places[:: len(places) // _MOST_CANDIDATES + 1]
+    places = places[:: len(places) // (_AMBIENT_CANDIDATES if model.structure.ambient else _MOST_CANDIDATES) + 1]
     if not places:
         return ()
     dofs = [model.assembly.dofs[i] for i in places]
-    ground = np.array([model.assembly.ground_motion(load) for load in model.structure.loads]).T
+    ground = np.array([model.assembly.ground_motion(load) for load in model.structure.loads]).reshape(-1, 6).T
     sigmas = prospect.with_accelerometers(model.shapes[places], ground[[DOFS.index(dof) for _, dof in dofs]])
     # A member that no one sensor helps must not hide what they do for the others.
     helped = sigmas.min(axis=0) < _WORTHWHILE * sigma

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
+from spanwatch.ambient import weather
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
 from spanwatch.model.fields import LARGEST_NUMBER, suggestion
@@ -67,12 +68,18 @@ def sample_count(duration_s: float, rate_hz: float) -> int:
 
 
 def make_loads(model: Model, samples: int, rate_hz: float, kind: str | None, level: float | None, seed: int) -> Reals:
-    """(fine samples, loads). `level` is the RMS of each in its strong part."""
+    """(fine samples, loads). `level` is the RMS of each in its strong part.
+
+    Ambient load adds a last column, its level. `level` sets that only where there is no other load.
+    """
     _check_record(model.structure, samples, rate_hz)
     _check_load(kind, level)
     random = _generator(seed, 0)
-    loads = np.empty((samples * OVERSAMPLING, len(model.structure.loads)))
-    for series, load in zip(loads.T, model.structure.loads, strict=True):
+    loads = np.empty((samples * OVERSAMPLING, len(model.structure.loads) + bool(model.structure.ambient)))
+    if model.structure.ambient:
+        usual = weather.USUAL_LEVEL if model.structure.loads or level is None else level
+        loads[:, -1] = usual * weather.swelling(model, len(loads), rate_hz * OVERSAMPLING, _generator(seed, 2))
+    for series, load in zip(loads.T, model.structure.loads, strict=False):
         quake = (kind or ("quake" if load.type == "ground" else "random")) == "quake"
         rms = _fill_with_noise(series, np.vstack([_LOAD_BAND, _soil(rate_hz)]) if quake else _LOAD_BAND, random)
         _shape(series, (level or _usual_level(model, load)) / rms, quake=quake)
@@ -85,14 +92,15 @@ def respond(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage]
     return shaken.channels, shaken.loads
 
 
-def shake(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage] = ()) -> Shaken:
+def shake(model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage] = (), seed: int = 0) -> Shaken:
+    """`seed` is for the ambient forces."""
     samples, channels = len(loads) // OVERSAMPLING, len(model.orders)
     _check_record(model.structure, samples, rate_hz)
     _check_damage(model.structure.members, damage, samples / rate_hz)
     loops = [Loop(element) for element in model.structure.elements if element.hinge]
-    sampled = np.empty((samples, channels + len(loops) + loads.shape[1]))
+    sampled = np.empty((samples, channels + len(loops) + len(model.structure.loads)))
     delays = np.zeros((len(_ANTI_ALIAS), 2, sampled.shape[1]))
-    for where, fine in _fine_blocks(_simplified(model, rate_hz), loads, rate_hz, damage, loops):
+    for where, fine in _fine_blocks(_simplified(model, rate_hz), loads, rate_hz, damage, loops, seed):
         smooth, delays = signal.sosfilt(_ANTI_ALIAS, fine, axis=0, zi=delays)
         sampled[where] = smooth[::OVERSAMPLING]
     seen, forces, applied = np.split(sampled, [channels, channels + len(loops)], axis=1)
@@ -185,9 +193,14 @@ def _simplified(model: Model, rate_hz: float) -> Model:
 
 
 def _fine_blocks(
-    model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage], loops: list[Loop]
+    model: Model, loads: Reals, rate_hz: float, damage: Sequence[Damage], loops: list[Loop], seed: int
 ) -> Iterator[tuple[slice, Reals]]:
     """Runs of samples, each with the channels and the loads at its fine samples."""
+    named = len(model.structure.loads)
+    spread: Callable[[Reals], Reals] = np.asarray
+    if model.structure.ambient:
+        blowing = weather.Weather(model, rate_hz * OVERSAMPLING, _generator(seed, 3))
+        model, spread = blowing.model, blowing.spread
     state: Reals = np.zeros(2 * len(model.omega) + len(loops))
     stretches = _stretches(len(loads) // OVERSAMPLING, rate_hz, damage)
     for theta, alike in itertools.groupby(stretches, lambda ends: _theta(model, damage, sum(ends) / 2 / rate_hz)):
@@ -198,8 +211,8 @@ def _fine_blocks(
         )
         for first, end in alike:
             stretch = loads[np.minimum(np.arange(first * OVERSAMPLING, end * OVERSAMPLING + 1), len(loads) - 1)]
-            channels, state = response.run(state, stretch)
-            yield slice(first, end), np.hstack([channels, stretch[:-1]])
+            channels, state = response.run(state, spread(stretch))
+            yield slice(first, end), np.hstack([channels, stretch[:-1, :named]])
 
 
 def _stretches(samples: int, rate_hz: float, damage: Sequence[Damage]) -> Iterator[tuple[int, int]]:
@@ -225,15 +238,10 @@ def _check_rate(rate_hz: float) -> None:
 
 
 def _check_record(structure: Structure, samples: int, rate_hz: float) -> None:
-    if not structure.loads or any(load.type == "ambient" for load in structure.loads):
-        raise InputError(
-            "Ambient loads cannot be simulated, and no 'loads' means ambient. "
-            'Give the structure only ground or force loads, such as loads = [{ type = "ground", dof = "x" }].'
-        )
     if not structure.sensors:
         raise InputError("The structure has no 'sensors', so there is nothing to record. Add at least one.")
     _check_rate(rate_hz)
-    most = MAX_VALUES // (len(structure.channels) + OVERSAMPLING * len(structure.loads))
+    most = MAX_VALUES // (len(structure.channels) + OVERSAMPLING * (len(structure.loads) + bool(structure.ambient)))
     if not _FEWEST_SAMPLES <= samples <= most:
         raise InputError(
             f"A record of this structure must have {_FEWEST_SAMPLES} samples or more, and its limit is {most:,}. "

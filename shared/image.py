@@ -5,6 +5,7 @@ import struct
 from spanwatch.shared.checksum import crc32
 
 MAGIC = b"SWIM"
+AMBIENT_MAGIC = b"SWAM"  # the same layout, for the ambient filter
 VERSION = 1
 PREAMBLE_BYTES = 16  # magic, version, length, and the checksum of all that follows
 
@@ -15,7 +16,7 @@ COUNTS = (
     ("strains", 1, 768),
     ("members", 1, 128),
     ("dampings", 2, 3),
-    ("loads", 1, 8),
+    ("loads", 1, 16),
     ("sensors", 1, 64),
     ("channels", 1, 72),
     ("squarings", 0, 24),

@@ -20,6 +20,7 @@ class Kind:
     COMMIT_CONFIGURATION = 0x21
     READ_SECTION = 0x22
     READ_LOG = 0x23
+    STORE_SECRETS = 0x24
     STEP = 0x30
     REPORT = 0x31
     START_STREAM = 0x40
@@ -77,6 +78,14 @@ class Tag:
     BEHIND = 0x41
     SAMPLES_SKIPPED = 0x42
     IN_EVENT = 0x43
+
+    OWN_CHANNELS = 0x50
+    PEERS = 0x51
+    RADIO_BYTES = 0x52
+    PACKETS_FORGED = 0x53
+    PACKETS_REPLAYED = 0x54
+    ROWS_ALONE = 0x55
+    CLOCK_DOUBT = 0x56
 
 
 class Reason:

@@ -13,7 +13,8 @@ IMAGE = 1
 DESCRIPTION = 2
 SAMPLING = 3
 LEGEND = 4
-SECTIONS = (IMAGE, DESCRIPTION, SAMPLING, LEGEND)
+NETWORK = 0x8010
+SECTIONS = (IMAGE, DESCRIPTION, SAMPLING, LEGEND, NETWORK)
 
 _MAGIC = b"SWCF"
 _VERSION = 1
@@ -49,7 +50,7 @@ def index_configuration(file: "BinaryIO", progress: "Callable[[], None]") -> dic
         reader.skip(length, progress)
     if file.read(5) != struct.pack("<I", reader.checksum) or IMAGE not in sections:
         raise ValueError(_DAMAGED)
-    if max(sections) >= _FIRST_CRITICAL_SECTION:
+    if [tag for tag in sections if tag >= _FIRST_CRITICAL_SECTION and tag not in SECTIONS]:
         raise ValueError(_TOO_NEW)
     return sections
 

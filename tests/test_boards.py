@@ -13,7 +13,6 @@ NAMES = ("Raspberry Pi Pico 2 W with RP2350", "PYBv1.1 with STM32F405RG", "Gener
 @pytest.fixture
 def machine(monkeypatch):
     monkeypatch.setitem(sys.modules, "machine", MagicMock())
-    monkeypatch.setattr("time.ticks_us", lambda: 2**30 + 5, raising=False)
     return sys.modules["machine"]
 
 
@@ -21,7 +20,7 @@ def machine(monkeypatch):
 def test_a_board_has_eight_select_lines_and_its_watchdog_is_fed_at_the_repl(machine, name):
     hardware = Hardware(name)
     pins = [call.args[0] for call in machine.Pin.call_args_list]
-    assert len(hardware.board.bus.selects) == 8 and len(set(pins)) == len(pins) and hardware.board.bus.clock_us() == 5
+    assert len(hardware.board.bus.selects) == 8 and len(set(pins)) == len(pins)
     hardware.start_watchdog()
     hardware.leave_for_repl()
     timer = machine.Timer().init.call_args.kwargs

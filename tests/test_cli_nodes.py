@@ -89,8 +89,8 @@ def test_what_cannot_be_identified_or_does_not_fit_the_node_is_refused(line, tmp
     monkeypatch.setattr(Node, "configure", lambda *_: pytest.fail("it was flashed"))
     alter_status(monkeypatch, free_bytes=2000)
     assert "RAM" in refusal(line)
-    (tmp_path / "frame.toml").write_text(FRAME[: FRAME.index("loads")])
-    assert "ambient" in refusal(line)
+    (tmp_path / "frame.toml").write_text(FRAME[: FRAME.index("sensors")])
+    assert "no 'sensors'" in refusal(line)
 
 
 def test_flash_refuses_for_the_named_boards_ram_and_warns_of_time(tmp_path):
@@ -166,7 +166,7 @@ def test_a_description_of_version_1_still_reads():
 
 @pytest.mark.parametrize(
     ("stored", "cause"),
-    [(b"", "empty"), (b"\xff", "JSON"), (b"{}", "lacks"), (b'{"format": "spanwatch-node", "version": 2}', "newer")],
+    [(b"", "empty"), (b"\xff", "JSON"), (b"{}", "lacks"), (b'{"format": "spanwatch-node", "version": 3}', "newer")],
 )
 def test_a_description_that_cannot_be_read_asks_for_a_new_flash(stored, cause):
     with pytest.raises(spanwatch.NodeError, match=f"{cause}.*spanwatch flash"):

@@ -10,7 +10,7 @@ from spanwatch import toolchain
 from spanwatch.filter.reference import ReferenceFilter
 from spanwatch.hil.bench.cores_cases import measure
 from spanwatch.link import open_node
-from spanwatch.shared import hinge_image, hinge_tuning, image, tuning
+from spanwatch.shared import ambient_tuning, hinge_image, hinge_tuning, image, tuning
 from spanwatch.toolchain.targets import CORE
 
 ROWS = 500
@@ -21,7 +21,9 @@ def defines(header):
     return {name: float(value) for name, value in found}
 
 
-@pytest.mark.parametrize(("header", "twin"), [("tuning.h", tuning), ("hinge_tuning.h", hinge_tuning)])
+@pytest.mark.parametrize(
+    ("header", "twin"), [("tuning.h", tuning), ("hinge_tuning.h", hinge_tuning), ("ambient_tuning.h", ambient_tuning)]
+)
 def test_the_tuning_constants_agree(header, twin):
     assert defines(header) == {name: value for name, value in vars(twin).items() if name.isupper()}
 

@@ -100,9 +100,14 @@ def test_no_sample_makes_a_report_that_is_not_finite(sanitized, title):
     assert [bool(np.isfinite(reports).all()) for _, reports in replies] == [True] * len(records)
 
 
-def test_a_hysteretic_image_with_any_word_spoilt_is_refused_or_runs_clean(sanitized):
-    model = structures.model_of(piers.pier([piers.CLASSICAL | piers.PINCHED], [2e6, 2e6]))
-    content, samples = design_for(model, 100, None, {}).image(), piers.quake(model, 0.6, 100, 4, 0).channels
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [(piers.pier([piers.CLASSICAL | piers.PINCHED], [2e6, 2e6]), 0.6), (structures.storeys([4e6] * 2, [1, 2], []), 12)],
+    ids=["hysteretic", "ambient"],
+)
+def test_an_image_of_another_kind_with_any_word_spoilt_is_refused_or_runs_clean(sanitized, text, seconds):
+    model = structures.model_of(text)
+    content, samples = design_for(model, 100, None, {}).image(), piers.quake(model, seconds, 100, 4, 0).channels
     values = [struct.pack("<I", number) for number in (0, 3, 2**32 - 1)] + [struct.pack("<f", -3e38)]
     words = range((len(content) - image.PREAMBLE_BYTES) // 4)
     replies = sanitized([(with_word(content, word, packed), samples) for word in words for packed in values])

@@ -185,7 +185,7 @@ def test_the_reduced_model_keeps_low_modes_and_is_statically_exact_when_damaged(
 
 
 @pytest.mark.parametrize("loads", [[], ['type = "ambient", dof = "y"']])
-def test_ambient_loads_have_modes_but_no_force(loads):
+def test_ambient_loads_push_every_free_node(loads):
     model = model_of(girder([4], [1], loads))
-    assert model.forces.shape == (8, len(loads)) and not model.forces.any()
+    assert model.forces.shape == (8, 0) and model.ambient.shape == (8, 3)
     assert_allclose(model.reduced(5).omega, model_of(girder([4], [], [])).omega)

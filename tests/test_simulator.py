@@ -196,12 +196,10 @@ def test_a_bad_argument_is_named(argument, values, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (storeys([1e6], [1], []), "no 'loads'"),
-        (storeys([1e6], [1], [GROUND, 'type = "ambient", dof = "x"']), "Ambient"),
         (storeys([1e6], [], [GROUND]), "no 'sensors'"),
         (storeys([1e6] * 601, [1], [GROUND]), "601 modes, past the limit"),
     ],
-    ids=["no loads", "ambient", "no sensors", "too many modes"],
+    ids=["no sensors", "too many modes"],
 )
 def test_a_structure_that_cannot_be_simulated_is_refused(text, words):
     model = model_of(text)

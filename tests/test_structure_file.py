@@ -132,7 +132,7 @@ def test_noise_is_in_si_whatever_the_unit_and_scale():
         ("scale = -2.0", "scale = 0", "'scale' cannot be 0"),
         ('dof = "y", offset = [0.5]', 'dof = "z"', "'sag' can read nothing"),
         ('"force", node = 2', '"force", node = 1', "Load 1 moves nothing"),
-        ('"force", node = 2, dof = "y"', '"ambient", dof = "z"', "Load 1 moves nothing"),
+        ('"force", node = 2, dof = "y"', '"ambient", dof = "z"', "ambient load moves nothing"),
         ('"ground", dof = "x"', '"ground", dof = "rz"', "does not rotate"),
         ("fixed = true", 'fixed = ["y", "rz"]', "mechanism: node .* can move in x"),
         ('fixed = ["rz"], ', "", "Node tip has no stiffness in rz"),

@@ -15,7 +15,7 @@ from spanwatch.hil.nodes import staging, ulab_standin
 def ulab_filter_on_numpy():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "ulab", ulab_standin)
-        for name in ("linear", "hinge_events"):
+        for name in ("linear", "hinge_events", "ambient"):
             importlib.import_module(f"spanwatch.firmware.core.ulab_filter.{name}")
         return importlib.import_module("spanwatch.firmware.core.ulab_core").Filter
 

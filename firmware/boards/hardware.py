@@ -3,7 +3,7 @@
 import sys
 
 from spanwatch.firmware.board import Board
-from spanwatch.firmware.runtime import COUNTER_MASK, load_module
+from spanwatch.firmware.runtime import clock_us, load_module
 from spanwatch.firmware.sensors.chips import Bus
 
 TYPE_CHECKING = False
@@ -26,6 +26,7 @@ class Hardware:
             if mark in name:
                 self._pins = load_module("spanwatch.firmware.boards." + module)
                 self.board.bus = _bus(self._pins)
+                self.board.open_radio = lambda *how: load_module("spanwatch.firmware.network.radios").open_radio(*how)
 
     def start_watchdog(self) -> None:
         if self._pins:
@@ -39,8 +40,8 @@ class Hardware:
 
 
 def _bus(pins: "Any") -> Bus:
-    machine, ticks_us = load_module("machine"), load_module("time").ticks_us
+    machine = load_module("machine")
     selects = [machine.Pin(pin, machine.Pin.OUT, value=1) for pin in pins.SELECTS]
     lines = {name: machine.Pin(pin) for name, pin in pins.SPI_PINS.items()}
     spi = machine.SPI(pins.SPI, baudrate=_BAUD_RATE, polarity=0, phase=0, **lines)
-    return Bus(spi, selects, lambda: ticks_us() & COUNTER_MASK)
+    return Bus(spi, selects, clock_us)

@@ -1,6 +1,7 @@
 #include "arena.h"
 
 void *sw_take(sw_arena_t *arena, size_t bytes) {
+    arena->used = (arena->used + sizeof(void *) - 1) / sizeof(void *) * sizeof(void *);
     void *start = arena->base ? arena->base + arena->used : NULL;
     arena->used += bytes;
     return start;

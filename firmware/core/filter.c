@@ -1,13 +1,17 @@
 /* The linear filter: the order of a step, and its report. */
-#include "filter.h"
+#include "ambient.h"
 
 static void start_estimates(sw_filter_t *filter) {
     sw_parameters_start(filter);
+    filter->age = filter->ready = 0;
+    if (filter->ambient) {
+        sw_ambient_restart(filter);
+        return;
+    }
     sw_fill(filter->Z.at, 0.0f, filter->Z.rows * filter->Z.stride);
     sw_fill(filter->P.D, 0.0f, filter->image.states);
     sw_covariance_decouple(&filter->P);
     sw_renewal_begin(filter);
-    filter->age = filter->ready = 0;
     filter->lost = 0.0f;
 }
 
@@ -78,7 +82,7 @@ static void recover(sw_filter_t *filter, float chi_square) {
     for (int i = 0; i < filter->image.channels; i++) {
         broken |= filter->channels[i].residual > SW_DIVERGED;
     }
-    filter->lost = levels->misfit > SW_LOST_MISFIT ? filter->lost + levels->excitation : 0.0f;
+    filter->lost = levels->misfit > SW_LOST_MISFIT && !filter->ambient ? filter->lost + levels->excitation : 0.0f;
     if (broken) {
         sw_levels_start(filter);
     }
@@ -91,6 +95,11 @@ static void recover(sw_filter_t *filter, float chi_square) {
 void sw_linear_step(sw_filter_t *filter, const float *sample) {
     const sw_image_t *im = &filter->image;
     sw_intake_take(filter->channels, im->channels, im->channel_scale, im->settings, im->biquads, sample);
+    if (filter->ambient) {
+        sw_ambient_step(filter);
+        recover(filter, filter->parameters.theta[0] + filter->ambient->listeners->level);
+        return;
+    }
     sw_levels_prepare(filter);
     if (filter->age == SW_RENEWAL_SAMPLES) {
         adopt_model(filter);
@@ -128,11 +137,11 @@ float *sw_linear_report(const sw_filter_t *filter, float *out) {
     }
     for (int j = 0; j < im->parameters; j++) {
         float variance = filter->parameters.variance[j];
-        float bias = SW_LEFTOVER_BIAS * filter->parameters.samples[j] * variance;
+        float bias = filter->ambient ? 0.0f : SW_LEFTOVER_BIAS * filter->parameters.samples[j] * variance;
         *out++ = variance + bias * bias;
     }
     for (int l = 0; l < im->loads; l++) {
-        *out++ = present_load(filter, l);
+        *out++ = filter->ambient ? 0.0f : present_load(filter, l);
     }
     for (int i = 0; i < im->channels; i++) {
         *out++ = filter->channels[i].share;
@@ -155,7 +164,9 @@ void sw_linear_resume(sw_filter_t *filter, const float *report) {
         p->theta[j] = sw_clip(SW_LN_2 * sw_log2(report[j]), SW_LOWEST_LOG, highest);
         p->variance[j] = p->P.D[j] = sw_clip(report[im->parameters + j], SW_TINY, p->P.D[j]);
     }
-    sw_renewal_begin(filter);
+    if (!filter->ambient) {
+        sw_renewal_begin(filter);
+    }
     filter->levels.unexplained = tail[0];
     filter->levels.misfit = tail[1];
     filter->levels.learned = tail[3];

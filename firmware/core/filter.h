@@ -50,12 +50,15 @@ typedef struct {
     int32_t allowance; /* work for each sample */
 } sw_renewal_t;
 
+typedef struct sw_ambient sw_ambient_t;
+
 typedef struct {
     uint32_t magic; /* of its image */
     sw_image_t image;
     sw_channel_t *channels;
     sw_levels_t levels;
     sw_parameters_t parameters;
+    sw_ambient_t *ambient; /* or else the models, the renewal, Z and P */
     sw_model_t *model, *coming;
     sw_renewal_t renewal;
     /* Rows: q, v, each load's three spline coefficients, the parameters' forces on the modes now and a

@@ -3,6 +3,7 @@
 #include "words.h"
 
 #define MAGIC 0x4D495753u /* "SWIM" */
+#define AMBIENT_MAGIC 0x4D415753u /* "SWAM" */
 #define COUNTS 9
 
 static void read_counts(sw_image_t *view, const uint32_t *counts) {
@@ -40,12 +41,15 @@ static void locate_arrays(sw_image_t *view, sw_cursor_t *cursor) {
 }
 
 sw_status_t sw_image_open(sw_image_t *view, const void *image, size_t bytes) {
-    static const sw_outline_t outline = {
+    static const sw_outline_t linear = {
         MAGIC, COUNTS, SW_SETTING_WORDS,
         {1, 0, 1, 1, 2, 1, 1, 1, 0},
-        {96, 256, 768, 128, 3, 8, 64, 72, 24},
+        {96, 256, 768, 128, 3, 16, 64, 72, 24},
     };
     sw_cursor_t cursor;
+    sw_outline_t outline = linear;
+    view->ambient = bytes >= 4u && (uintptr_t)image % 4u == 0 && *(const uint32_t *)image == AMBIENT_MAGIC;
+    outline.magic = view->ambient ? AMBIENT_MAGIC : MAGIC;
     sw_status_t status = sw_words_open(&cursor, &outline, image, bytes);
     if (status != SW_OK) {
         return status;

@@ -21,6 +21,7 @@ typedef struct {
 
 typedef struct {
     int modes, statics, strains, members, dampings, loads, sensors, channels, squarings;
+    int ambient;     /* whether it is for the ambient filter */
     int coordinates; /* statics, then modes */
     int parameters;  /* members, then damping terms */
     int states;      /* displacements, velocities, and three spline coefficients of each load */

@@ -1,5 +1,4 @@
-#include "arena.h"
-#include "filter.h"
+#include "ambient.h"
 
 static int z_rows(const sw_image_t *im) { return im->states + 2 * im->modes; }
 
@@ -50,24 +49,34 @@ static int work_floats(const sw_image_t *im) {
     return sw_larger(sw_larger(state, covariance), sw_larger(sw_larger(correct, renew), 6 * im->parameters));
 }
 
-size_t sw_layout(const sw_image_t *im, sw_filter_t *filter) {
-    sw_arena_t arena = {(unsigned char *)filter, sizeof(sw_filter_t)};
-    sw_model_t *models = sw_take(&arena, 2 * sizeof(sw_model_t));
-    sw_channel_t *channels = sw_take(&arena, (size_t)im->channels * sizeof(sw_channel_t));
+static void place_motion(sw_arena_t *arena, const sw_image_t *im, sw_filter_t *filter) {
+    sw_model_t *models = sw_take(arena, 2 * sizeof(sw_model_t));
     if (filter) {
         filter->model = models;
         filter->coming = models + 1;
-        filter->channels = channels;
     }
     for (int i = 0; i < 2; i++) {
-        place_model(&arena, im, models ? models + i : NULL);
+        place_model(arena, im, models ? models + i : NULL);
+    }
+    place_renewal(arena, im, SW_FIELD(filter, renewal));
+    sw_place_matrix(arena, SW_FIELD(filter, Z), z_rows(im), z_columns(im));
+    sw_place_matrix(arena, SW_FIELD(filter, P.U), im->states, im->states);
+    sw_place_floats(arena, SW_FIELD(filter, P.D), im->states);
+    sw_place_floats(arena, SW_FIELD(filter, work), work_floats(im));
+}
+
+size_t sw_layout(const sw_image_t *im, sw_filter_t *filter) {
+    sw_arena_t arena = {(unsigned char *)filter, sizeof(sw_filter_t)};
+    sw_channel_t *channels = sw_take(&arena, (size_t)im->channels * sizeof(sw_channel_t));
+    if (filter) {
+        filter->channels = channels;
     }
     place_parameters(&arena, im->parameters, SW_FIELD(filter, parameters));
-    place_renewal(&arena, im, SW_FIELD(filter, renewal));
-    sw_place_matrix(&arena, SW_FIELD(filter, Z), z_rows(im), z_columns(im));
-    sw_place_matrix(&arena, SW_FIELD(filter, P.U), im->states, im->states);
-    sw_place_floats(&arena, SW_FIELD(filter, P.D), im->states);
     sw_place_matrix(&arena, SW_FIELD(filter, rows), im->channels, z_columns(im) + im->channels);
-    sw_place_floats(&arena, SW_FIELD(filter, work), work_floats(im));
+    if (im->ambient) {
+        sw_ambient_place(&arena, im, filter);
+    } else {
+        place_motion(&arena, im, filter);
+    }
     return arena.used;
 }

@@ -5,9 +5,11 @@ from array import array
 from spanwatch.firmware.core.ulab_filter.algebra import Memory
 from spanwatch.firmware.core.ulab_filter.image import Image, LinearImage, all_finite
 from spanwatch.shared import hinge_image
+from spanwatch.shared.image import AMBIENT_MAGIC
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from spanwatch.firmware.core.ulab_filter.ambient import AmbientFilter
     from spanwatch.firmware.core.ulab_filter.hinge_events import HingeFilter
     from spanwatch.firmware.core.ulab_filter.linear import LinearFilter
 
@@ -51,12 +53,16 @@ class Filter:
             raise ValueError("the buffer is too small for the report")
 
 
-def _start(image: bytes, memory: Memory) -> "HingeFilter | LinearFilter":
+def _start(image: bytes, memory: Memory) -> "AmbientFilter | HingeFilter | LinearFilter":
     """Each filter is imported only when it is needed, since its code takes RAM."""
     if image[:4] == hinge_image.MAGIC:
         from spanwatch.firmware.core.ulab_filter.hinge_events import HingeFilter
 
         return HingeFilter(Image(image, hinge_image, memory), memory)
+    if image[:4] == AMBIENT_MAGIC:
+        from spanwatch.firmware.core.ulab_filter.ambient import AmbientFilter
+
+        return AmbientFilter(LinearImage(image, memory, AMBIENT_MAGIC), memory)
     from spanwatch.firmware.core.ulab_filter.linear import LinearFilter
 
     return LinearFilter(LinearImage(image, memory), memory)

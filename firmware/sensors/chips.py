@@ -47,6 +47,12 @@ class Chips:
             self._tracks.append(Track(driver, chip.step))
         self._last_us, self._spare, self._waiting = self._bus.clock_us(), 0, 0
 
+    def align(self, clock_us: int, spare: int) -> None:
+        """After `start`: at that time the last tick was `spare` ago, in the period's unit."""
+        self._last_us, self._spare = clock_us, spare
+        for track in self._tracks:
+            track.settle()
+
     def take_lost(self) -> int:
         lost, self._lost = self._lost, 0
         return lost

@@ -72,6 +72,10 @@ class Track:
         at = 3 * self.slot
         return self.ring[at] != MISSING or self.ring[at + 1] != MISSING or self.ring[at + 2] != MISSING
 
+    def settle(self) -> None:
+        """The next corrections are of the phase alone, and say nothing of the rate."""
+        self._settling = _SETTLING
+
     def advance(self) -> None:
         self._move(self.step)
         self._age, self._settling = min(self._age + 1, 2 * _SLOWEST), max(self._settling - 1, 0)

@@ -9,11 +9,14 @@ from spanwatch.errors import SpanwatchError
 
 # Each module has `run() -> None`.
 BENCHMARKS = {
+    "ambient": "spanwatch.hil.bench.ambient",
     "cores": "spanwatch.hil.bench.cores",
     "calibration": "spanwatch.hil.bench.calibration",
     "endurance": "spanwatch.hil.bench.endurance",
     "frames": "spanwatch.hil.bench.frames",
     "hysteresis": "spanwatch.hil.bench.hysteresis",
+    "modes": "spanwatch.hil.bench.modes",
+    "network": "spanwatch.hil.bench.network",
     "speed": "spanwatch.hil.bench.speed",
 }
 DEFAULT = "cores"

@@ -8,15 +8,15 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from spanwatch import simulator
 from spanwatch.errors import SpanwatchError
-from spanwatch.filter.design import design_filter
-from spanwatch.filter.reading import ReportReader
+from spanwatch.filter.kinds import design_for, reader_for
 from spanwatch.filter.running import fastest_pass
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.hil.bench.scoring import Score, is_damaged, score, total
-from spanwatch.hil.scenarios import RATE_HZ, Scenario, random_scenario
+from spanwatch.hil.scenarios import Scenario, random_scenario
 from spanwatch.methods import auto
 from spanwatch.methods.estimate import Estimate, Problem, silent
 from spanwatch.operations.samples import select_samples
@@ -32,14 +32,17 @@ _REPORT_EVERY = 512  # only the last is read
 
 def _auto(scenario: Scenario) -> Estimate:
     """As `identify` does, with the record's screening."""
-    samples = select_samples(scenario.model.structure, simulator.as_record(scenario.model, scenario.values, RATE_HZ))
+    samples = select_samples(
+        scenario.model.structure, simulator.as_record(scenario.model, scenario.values, scenario.rate_hz)
+    )
     return auto.estimate(Problem(scenario.model, samples.values, samples.rate_hz))
 
 
 def _core(scenario: Scenario) -> Estimate:
     """As `stream` does, from the last report alone."""
-    followed = fastest_pass(design_filter(scenario.model, RATE_HZ), scenario.values, _REPORT_EVERY, silent)
-    return ReportReader(scenario.model, RATE_HZ).estimate(followed.reports[-1])
+    design = design_for(scenario.model, scenario.rate_hz, None, {})
+    followed = fastest_pass(design, scenario.values, _REPORT_EVERY, silent)
+    return reader_for(design, scenario.model, scenario.rate_hz).estimate(followed.reports[-1])
 
 
 METHODS: dict[str, Callable[[Scenario], Estimate]] = {"auto": _auto, "float32 core": _core}
@@ -52,13 +55,15 @@ class Outcome:
     refusal: str | None = None
 
 
-def trial(seed: int) -> dict[str, Outcome]:
+def trial(seed: int, *, ambient: bool = False) -> dict[str, Outcome]:
     """A refused record stays in the count, with no member covered and none judged."""
-    scenario, outcomes = random_scenario(seed), {}
+    scenario, outcomes = random_scenario(seed, ambient=ambient), {}
     judge, members = Judge(scenario.model, None, DEFAULT_THRESHOLD), scenario.model.members
     for name, method in METHODS.items():
         try:
-            outcomes[name] = Outcome(seed, score(judge.result(method(scenario), name, RATE_HZ), scenario.ratios))
+            outcomes[name] = Outcome(
+                seed, score(judge.result(method(scenario), name, scenario.rate_hz), scenario.ratios)
+            )
         except SpanwatchError as error:
             damaged = int(is_damaged(scenario.ratios, DEFAULT_THRESHOLD).sum())
             outcomes[name] = Outcome(seed, Score(members, damaged=damaged, undetermined=members), str(error))
@@ -75,8 +80,12 @@ def alarmed_seeds(outcomes: Sequence[Outcome]) -> list[int]:
 
 
 def run() -> None:
+    run_trials(RUNS, ambient=False)
+
+
+def run_trials(runs: int, *, ambient: bool) -> None:
     load_cffi_core()  # built once, before the workers want it; and without it they would score the reference
-    trials = list(_trials())
+    trials = list(_trials(runs, ambient))
     print_outcomes({name: [each[name] for each in trials] for name in METHODS})
 
 
@@ -97,11 +106,11 @@ def print_outcomes(methods: Mapping[str, Sequence[Outcome]]) -> None:
                 print(f"Seed {each.seed} was refused: {each.refusal}")
 
 
-def _trials() -> Iterator[dict[str, Outcome]]:
+def _trials(runs: int, ambient: bool) -> Iterator[dict[str, Outcome]]:
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
-        for done, outcomes in enumerate(pool.map(trial, range(RUNS)), 1):
+        for done, outcomes in enumerate(pool.map(partial(trial, ambient=ambient), range(runs)), 1):
             if sys.stderr.isatty():
-                print(f"Run {done} of {RUNS}", end="\r" if done < RUNS else "\n", file=sys.stderr, flush=True)
+                print(f"Run {done} of {runs}", end="\r" if done < runs else "\n", file=sys.stderr, flush=True)
             yield outcomes
 
 

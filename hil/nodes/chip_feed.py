@@ -34,16 +34,16 @@ class ChipFeed:
     rest: Reals | float = 0.0
     faults: dict[str, dict[str, int]] = field(default_factory=dict)  # by a chip's id, as `SimulatedChip` takes them
 
-    def write(self, folder: Path) -> dict[str, Any]:
+    def write(self, folder: Path, prefix: str = "") -> dict[str, Any]:
         """Gives the plan that `attach_chips` takes."""
         return {
             "period": round(1e6 / self.rate_hz * 2**PERIOD_BITS),
             "rows": len(self.values),
             "speed": round(1000 * self.speed),
-            "chips": [self._write_chip(chip, folder) for chip in self.chips],
+            "chips": [self._write_chip(chip, folder / f"{prefix}chip{chip.select}.i32") for chip in self.chips],
         }
 
-    def _write_chip(self, chip: Chip, folder: Path) -> dict[str, Any]:
+    def _write_chip(self, chip: Chip, path: Path) -> dict[str, Any]:
         kind, faults = CHIP_TYPES[chip.type], self.faults.get(chip.id, {})
         chip_hz = kind.rates_hz[kind.rate_code(self.rate_hz)]
         step = self.rate_hz / chip_hz * (1 - 1e-6 * faults.get("stray_ppm", 0))
@@ -54,9 +54,8 @@ class ChipFeed:
         for axis in chip.axes:
             felt[: len(places), axis.axis] = _between(np.nan_to_num(self.values[:, axis.channel]), places)
             felt[:, axis.axis] = axis.sign * (felt[:, axis.axis] + rest[axis.channel])
-        name = f"chip{chip.select}.i32"
-        np.clip(np.round(felt / (G * kind.finest_g)), -(2**28), 2**28).astype("<i4").tofile(folder / name)
-        tape = (name, len(felt), len(places))
+        np.clip(np.round(felt / (G * kind.finest_g)), -(2**28), 2**28).astype("<i4").tofile(path)
+        tape = (path.name, len(felt), len(places))
         return dict(kind=kind.kind, select=chip.select, tape=tape, period_us=round(1e6 / chip_hz), faults=faults)
 
 

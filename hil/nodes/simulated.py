@@ -31,6 +31,7 @@ class SimulatedNode:
     `kind` is one of KINDS, or "" for the first of micropython, cffi and numpy that starts. `flash_dir` keeps the
     stored configuration from one run to the next. `sensor_samples` is (rows, rate in Hz): the node's sensors play
     these once, in real time, from when streaming first starts. `chips` gives it a bus with simulated chips on it.
+    `air` is a folder for the packets of nodes with no sockets, and the share of packets that are spoilt.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class SimulatedNode:
         flash_dir: Path | str | None = None,
         sensor_samples: tuple[ArrayLike, float] | None = None,
         chips: "ChipFeed | None" = None,
+        air: tuple[str, float] = ("", 0.0),
     ) -> None:
         if kind and kind not in KINDS:
             raise InputError(f"There is no simulated node '{kind}'. The kinds are {', '.join(KINDS)}.")
@@ -48,7 +50,7 @@ class SimulatedNode:
         self.port = ""  # a pyserial URL, for one host at a time
         self._flash_dir = None if flash_dir is None else Path(flash_dir).absolute()
         self._sensors = None if sensor_samples is None else (as_rows(sensor_samples[0]), float(sensor_samples[1]))
-        self._chips = chips
+        self._chips, self._air = chips, air
         self._keeper: subprocess.Popen[str] | None = None
 
     def __enter__(self) -> Self:
@@ -107,7 +109,8 @@ class SimulatedNode:
             rows.tofile(root / _SENSOR_FILE)
             sensors = (_SENSOR_FILE, *rows.shape, round(1000 * rate_hz))
         chips = self._chips and self._chips.write(root)
-        setup = {"name": launch.board_name, "flash": str(flash), "sensors": sensors, "chips": chips}
+        setup: dict[str, object] = {"name": launch.board_name, "flash": str(flash), "sensors": sensors, "chips": chips}
+        setup |= {"air": self._air[0], "radio_faults": round(1000 * self._air[1])}
         script = (
             "import sys\n"
             "sys.path.insert(0, 'lib')\n"

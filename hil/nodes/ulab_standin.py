@@ -26,6 +26,19 @@ def _upper_triangle(size: int) -> _Floats:
     return _numpy.triu(_numpy.ones((size, size), _numpy.float32))
 
 
+def _cholesky(matrix: _Floats) -> _Floats:
+    factor, failed = lapack.spotrf(matrix, lower=1)
+    if failed:
+        raise ValueError("matrix is not positive definite")
+    return _numpy.asarray(factor)
+
+
+def _eig(matrix: _Floats) -> tuple[_Floats, _Floats]:
+    """ulab's is Jacobi's, which keeps small values precise beside large ones. LAPACK's needs float64 for that."""
+    values, axes = _numpy.linalg.eigh(matrix.astype(float))
+    return values.astype(_numpy.float32), axes.astype(_numpy.float32)
+
+
 def _inv(matrix: _Floats) -> _Floats:
     factors, pivots, _ = lapack.sgetrf(matrix)
     if _numpy.abs(factors.diagonal()).min() < _numpy.finfo(_numpy.float32).eps:  # as ulab does
@@ -36,7 +49,7 @@ def _inv(matrix: _Floats) -> _Floats:
 numpy = SimpleNamespace(
     float=_numpy.float32,
     max=_numpy.ndarray.max,
-    linalg=SimpleNamespace(inv=_inv, qr=_qr),
+    linalg=SimpleNamespace(cholesky=_cholesky, eig=_eig, inv=_inv, qr=_qr),
     **{name: partial(getattr(_numpy, name), dtype=_numpy.float32) for name in _CREATING},
     **{name: getattr(_numpy, name) for name in _KEEPING_PRECISION},
 )

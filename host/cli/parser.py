@@ -38,7 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, add_arguments, job in (
         ("demo", _demo, "run the whole chain on a simulated bridge and node"),
-        ("modes", _structure, "list the natural frequencies of a structure as stated"),
+        ("modes", _modes, "list the modes of a structure as stated, of a record as measured, or both"),
         ("inspect", _inspect, "list the channels of a record"),
         ("simulate", _simulate, "write a record with chosen damage, load and noise"),
         ("plan", _plan, "forecast which members the sensors resolve, and whether a board can keep up"),
@@ -49,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("flash", _flash, "compile a structure's configuration and store it on a node"),
         ("check", _check, "check a node's mounting: gravity's direction, noise and a tap"),
         ("status", _port, "show a node's health"),
-        ("baseline", _baseline, "make a node's present estimates its baseline"),
+        ("baseline", _baseline, "make a baseline, of a node's estimates or from several records"),
         ("log", _log, "download a node's log of events"),
         ("stream", _stream, "show a node's live estimates, and save its samples"),
         ("hil", _hil, "replay a record through a node, and compare it with the desktop reference"),
@@ -122,6 +122,16 @@ def _flash(parser: argparse.ArgumentParser) -> None:
     _rate(parser, _RATE_OF_NODE)
     _board(parser, "(refuses what does not fit its RAM)")
     _judging(parser)
+    group = parser.add_argument_group("one node of several")
+    group.add_argument("--nodes", metavar="N", type=int, help="split the structure over so many nodes")
+    group.add_argument("--part", metavar="NAME", help="the part for this node: its name, or its number from 1")
+    group.add_argument("--key", metavar="FILE", help="the network's key, made if absent (default: STRUCTURE.key)")
+    group.add_argument("--radio", choices=["espnow", "udp"], default="espnow", help="(default: %(default)s)")
+    group.add_argument("--channel", metavar="N", type=int, default=1, help="ESP-NOW's (default: %(default)s)")
+    group.add_argument(
+        "--address", metavar="IP:PORT", action="append", default=[], help="for UDP: each node's, in order"
+    )
+    group.add_argument("--wifi", metavar="NAME", help="for UDP. Its password is in SPANWATCH_WIFI_PASSWORD")
 
 
 def _stream(parser: argparse.ArgumentParser) -> None:
@@ -134,6 +144,15 @@ def _stream(parser: argparse.ArgumentParser) -> None:
         type=_number,
         default=120.0,
         help="how long to wait for a node that was unplugged or restarted (default: %(default)g)",
+    )
+    group = parser.add_argument_group("publishing to MQTT")
+    group.add_argument("--mqtt", metavar="URL", help="mqtt://HOST[:PORT][/TOPIC], or mqtts:// for TLS")
+    group.add_argument("--mqtt-user", metavar="NAME", help="its password is in SPANWATCH_MQTT_PASSWORD")
+    group.add_argument("--mqtt-ca", metavar="FILE", help="the authority to trust (default: the system's)")
+    group.add_argument("--mqtt-cert", metavar="FILE", help="a client certificate, with its key unless that is apart")
+    group.add_argument("--mqtt-key", metavar="FILE", help="that certificate's key")
+    group.add_argument(
+        "--spool", metavar="DIR", default="spanwatch-spool", help="where events wait (default: %(default)s)"
     )
 
 
@@ -152,8 +171,14 @@ def _check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tap", metavar="CHIP", help="then wait for a tap beside this chip")
 
 
+def _modes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+", help="a structure file, the files of a record, or both")
+    _stretch(parser)
+
+
 def _baseline(parser: argparse.ArgumentParser) -> None:
-    _port(parser)
+    parser.add_argument("files", metavar="FILE", nargs="*", help="a structure file, then sound records or results")
+    parser.add_argument("--port", help="or else the node that is to take its present estimates as its baseline")
     parser.add_argument("--out", metavar="RESULT.json", help="a new file for it (default: named by the time)")
     parser.add_argument("--force", action="store_true", help="even though the node finds damage since its last")
 
@@ -172,6 +197,7 @@ def _hil(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--link-faults", metavar="SHARE", type=_number, default=0.0, help="of frames that are damaged or dropped"
     )
+    parser.add_argument("--nodes", metavar="N", type=int, default=1, help="split the structure over so many nodes")
 
 
 def _node(parser: argparse.ArgumentParser) -> None:
@@ -187,9 +213,13 @@ def _node(parser: argparse.ArgumentParser) -> None:
 def _estimating(parser: argparse.ArgumentParser) -> None:
     _structure(parser)
     _records(parser)
+    _stretch(parser)
+    _judging(parser)
+
+
+def _stretch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--from", dest="start_s", metavar="S", type=_number, help="seconds from the record's start")
     parser.add_argument("--to", dest="end_s", metavar="S", type=_number, help="seconds from the record's start")
-    _judging(parser)
     parser.add_argument("--align", choices=["start"], help="line files up on their first samples, not their stamps")
     _rate(parser, _RATE_OF_TABLES + " (default: rate_hz in the structure file)")
 

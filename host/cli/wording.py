@@ -48,11 +48,19 @@ def result_lines(result: Result) -> list[str]:
         f"Change is against {compared}, and is very likely right to within the ± beside it.",
         _fit_line(result),
         *(_stage_lines(result.stage_one, result.global_iterations or ()) if result.stage_one else []),
+        *(
+            [f"It was split into {len(result.parts)} overlapping parts."]
+            if len(result.parts or ()) > 1 and result.parts
+            else []
+        ),
         *([_node_line(result.node, result.max_deviation)] if result.node else []),
     ]
 
 
 def member_table(result: Result) -> list[str]:
+    if result.common_change is not None:
+        rows = [(*_member_row(each), f"{100 * (each.local_change or 0):+z.1f} %") for each in result.elements]
+        return table("<>>><>", [("Member", "Stiffness", "Change", "±", "Verdict", "Its own change"), *rows])
     return table("<>>><", [("Member", "Stiffness", "Change", "±", "Verdict"), *map(_member_row, result.elements)])
 
 

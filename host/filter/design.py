@@ -73,6 +73,7 @@ class Design:
     start: Reals
     kernel: Reals
     biquads: Reals
+    magic: bytes = image.MAGIC
 
     def image(self) -> bytes:
         return packed(image, self.counts, vars(self))
@@ -85,7 +86,7 @@ def packed(layout: ModuleType, counts: dict[str, int], fields: Mapping[str, Any]
         np.array([fields[name] for name in image.SETTINGS], "<f4"),
         *(np.asarray(fields[name], "<" + code).reshape(*shape) for name, code, *shape in layout.array_shapes(counts)),
     ]
-    return image.seal(b"".join(part.tobytes() for part in parts), layout.MAGIC)
+    return image.seal(b"".join(part.tobytes() for part in parts), fields.get("magic", layout.MAGIC))
 
 
 def intake_fields(model: Model, rate_hz: float, scale: Reals) -> dict[str, Any]:
@@ -170,7 +171,7 @@ def design_filter(model: Model, rate_hz: float, start: Reals | None = None) -> D
         load_unit=load_unit,
         load_weights=_load_weights(model, omega, forces[:, -modes:], pickups[:, -modes:], feedthrough),
         mode_weights=_mode_weights(model, omega, pickups[:, -modes:]),
-        start=_start(counts, start),
+        start=start_logarithms(counts, start),
         kernel=_spline_kernel(),
         **intake_fields(model, rate_hz, scale),
     )
@@ -209,7 +210,7 @@ def _squarings(model: Model, modes: int, step: float) -> int:
     return max(0, int(np.ceil(np.log2(step * max(likely, extreme)))))
 
 
-def _start(counts: dict[str, int], ratios: Reals | None) -> Reals:
+def start_logarithms(counts: dict[str, int], ratios: Reals | None) -> Reals:
     theta = np.zeros(counts["members"] + counts["dampings"])
     if ratios is not None:
         theta[: counts["members"]] = np.clip(np.log(ratios), tuning.LOWEST_LOG, tuning.HIGHEST_STIFFNESS_LOG)
@@ -247,7 +248,7 @@ def _load_weights(model: Model, omega: Reals, forces: Reals, pickups: Reals, fee
         gain = np.sum(np.abs(response) ** 2 * width, axis=0) / width.sum()
         if load.channel is not None:
             gain *= np.array(model.structure.channels) == load.channel
-        weights.append(gain / max(gain @ gain, tuning.TINY))
+        weights.append(load.margin * gain / max(gain @ gain, tuning.TINY))
     return np.array(weights)
 
 

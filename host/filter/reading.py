@@ -54,11 +54,12 @@ def restart_warnings(restarts: float) -> tuple[str, ...]:
 class ReportReader:
     def __init__(self, model: Model, rate_hz: float) -> None:
         self.model, self.rate_hz = model, rate_hz
+        self.sizes = (model.members + 2 + int(model.dashpots.any()), len(model.structure.loads))  # parameters, loads
 
     def parse(self, reports: ArrayLike) -> Report:
         model, values = self.model, np.asarray(reports, dtype=float)
-        count = model.members + 2 + int(model.dashpots.any())
-        edges = np.cumsum([count, count, len(model.structure.loads), len(model.orders)])
+        count, load_count = self.sizes
+        edges = np.cumsum([count, count, load_count, len(model.orders)])
         if values.shape[-1] != edges[-1] + len(REPORT_TAIL):
             raise NodeError("The node's estimates do not belong to this structure. Flash it again.")
         ratios, variances, loads, shares, tail = np.split(values, edges, axis=-1)

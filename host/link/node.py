@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from spanwatch.errors import InputError, NodeError
 from spanwatch.link.session import Reply, Session
 from spanwatch.link.status import NodeStatus, read_status
-from spanwatch.shared.protocol import FIELD_HEADER_BYTES, FLOAT_BYTES, Kind, Tag
+from spanwatch.shared.protocol import FIELD_HEADER_BYTES, FLOAT_BYTES, Kind, Tag, encode_fields
 from spanwatch.shared.protocol_configuration import DESCRIPTION, IMAGE, encode_configuration
 
 Floats = NDArray[np.float32]
@@ -52,6 +52,10 @@ class Node:
             self._session.request(Kind.WRITE_CONFIGURATION, {Tag.OFFSET: offset, Tag.DATA: part})
         self._session.request(Kind.COMMIT_CONFIGURATION)
 
+    def store_secrets(self, secrets: Mapping[int, int | str | bytes | None]) -> None:
+        """The network's key, and the like. No request reads them back."""
+        self._session.request(Kind.STORE_SECRETS, {Tag.DATA: encode_fields(dict(secrets))})
+
     def description(self) -> bytes:
         """The description that was stored with the configuration."""
         return self.section(DESCRIPTION)
@@ -82,7 +86,7 @@ class Node:
         Yields the rows taken so far and a report, every `report_every` rows and after the last row.
         """
         _check_report_every(report_every)
-        rows, channels = as_rows(samples), self.status().channels
+        rows, channels = as_rows(samples), self.status().own_channels
         if channels and rows.shape[1] != channels:
             raise InputError(f"The samples have {rows.shape[1]} channels, but the node is configured for {channels}.")
         rows_per_request = self._data_bytes // (FLOAT_BYTES * rows.shape[1])

@@ -26,17 +26,19 @@ def open_node(
     sensor_samples: tuple[ArrayLike, float] | None = None,
     chips: ChipFeed | None = None,
     link_faults: float = 0.0,
+    air: str = "",
 ) -> Iterator[Node]:
     """Connects to a serial device or pyserial URL, or starts a simulated node for `sim:KIND`.
 
     `sensor_samples` is (rows, rate in Hz) for a simulated node's sensors to play, and `chips` what its chips feel.
+    Simulated nodes that have no sockets reach each other through files in the folder `air`.
     """
     with ExitStack() as stack:
         url, name = port, port
         if port.startswith(SIMULATED):
             from spanwatch.hil.nodes import SimulatedNode  # the benches build on this package
 
-            simulated = SimulatedNode(port.removeprefix(SIMULATED), None, sensor_samples, chips)
+            simulated = SimulatedNode(port.removeprefix(SIMULATED), None, sensor_samples, chips, (air, link_faults))
             url, name = stack.enter_context(simulated).port, SIMULATED + simulated.kind
         elif sensor_samples is not None or chips is not None:
             raise InputError(f"Only a simulated node can play samples as its sensors, and {port} is not one.")

@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 
 from spanwatch.link.session import Reply
+from spanwatch.shared.network import NEVER_HEARD, PEER_HEALTH
 from spanwatch.shared.protocol import Tag
 from spanwatch.shared.sampling import CHIP_HEALTH, STEP_BITS
 
@@ -14,6 +15,16 @@ class ChipHealth:
     step: float  # its samples for each of the node's, as measured
     overruns: int
     clipped: int
+
+
+@dataclass(frozen=True)
+class RadioHealth:
+    silent_s: dict[int, float | None]  # since each neighbour was heard, by its number from 1. None if it never was
+    bytes_sent: int
+    packets_forged: int  # or damaged
+    packets_replayed: int  # or repeated by the radio
+    rows_alone: int  # that lacked a neighbour's channels
+    clock_doubt_us: int | None
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class NodeStatus:
     configured: bool
     fault: str | None  # why the stored configuration did not start, or why sampling stopped
     has_sensors: bool
+    own_channels: int  # that a replay sends it
     channels: int
     states: int
     ram_bytes: int
@@ -47,6 +59,11 @@ class NodeStatus:
     samples_behind: int
     samples_skipped: int  # quiet ones, which a slow filter passed over
     in_event: bool
+    radio: RadioHealth | None
+
+    @property
+    def radio_bytes_per_sample(self) -> float | None:
+        return _mean(self.radio.bytes_sent, self.samples) if self.radio else None
 
 
 def read_status(reply: Reply) -> NodeStatus:
@@ -60,6 +77,7 @@ def read_status(reply: Reply) -> NodeStatus:
         configured=Tag.CHANNELS in reply,
         fault=reply.text(Tag.FAULT) or None,
         has_sensors=Tag.SENSOR_CHANNELS in reply,
+        own_channels=reply.optional_number(Tag.OWN_CHANNELS) or reply.optional_number(Tag.CHANNELS) or 0,
         channels=reply.optional_number(Tag.CHANNELS) or 0,
         states=reply.optional_number(Tag.STATES) or 0,
         ram_bytes=reply.optional_number(Tag.RAM_BYTES) or 0,
@@ -81,16 +99,33 @@ def read_status(reply: Reply) -> NodeStatus:
         samples_behind=reply.optional_number(Tag.BEHIND) or 0,
         samples_skipped=reply.optional_number(Tag.SAMPLES_SKIPPED) or 0,
         in_event=Tag.IN_EVENT in reply,
+        radio=_radio(reply) if Tag.PEERS in reply else None,
     )
 
 
+def _radio(reply: Reply) -> RadioHealth:
+    silences = _records(reply, Tag.PEERS, PEER_HEALTH)
+    return RadioHealth(
+        {number + 1: None if ms == NEVER_HEARD else ms / 1000 for number, ms in silences},
+        bytes_sent=reply.number(Tag.RADIO_BYTES),
+        packets_forged=reply.number(Tag.PACKETS_FORGED),
+        packets_replayed=reply.number(Tag.PACKETS_REPLAYED),
+        rows_alone=reply.number(Tag.ROWS_ALONE),
+        clock_doubt_us=reply.optional_number(Tag.CLOCK_DOUBT),
+    )
+
+
+def _records(reply: Reply, tag: int, layout: str) -> list[tuple[int, ...]]:
+    data = reply.data(tag) if tag in reply else b""
+    if len(data) % struct.calcsize(layout):
+        raise reply.nonsense(f"field {tag} is cut short")
+    return list(struct.iter_unpack(layout, data))
+
+
 def _chips(reply: Reply) -> tuple[ChipHealth, ...]:
-    data = reply.data(Tag.CHIPS) if Tag.CHIPS in reply else b""
-    if len(data) % struct.calcsize(CHIP_HEALTH):
-        raise reply.nonsense("the chips' health is cut short")
     return tuple(
         ChipHealth(bool(working), step / 2**STEP_BITS, overruns, clipped)
-        for working, step, overruns, clipped in struct.iter_unpack(CHIP_HEALTH, data)
+        for working, step, overruns, clipped in _records(reply, Tag.CHIPS, CHIP_HEALTH)
     )
 
 

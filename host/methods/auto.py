@@ -11,7 +11,7 @@ from spanwatch.errors import InputError
 from spanwatch.filter.design import design_filter
 from spanwatch.filter.reading import MODEL_ERROR, ReportReader
 from spanwatch.filter.running import Pass, fastest_pass
-from spanwatch.methods import hysteretic
+from spanwatch.methods import ambient, hysteretic
 from spanwatch.methods.batch import FITTING, Batch
 from spanwatch.methods.estimate import Estimate, History, Problem
 from spanwatch.methods.local_loss import local_loss
@@ -28,6 +28,8 @@ def estimate(problem: Problem) -> Estimate:
     require_identifiable(problem.model)
     if len(problem.model.hinges):
         return hysteretic.estimate(problem)
+    if problem.model.structure.ambient:
+        return ambient.estimate(problem)
     require_first_mode(problem.model, problem.rate_hz, BAND)
     batch, reader = Batch(problem), ReportReader(problem.model, problem.rate_hz)
     followed = _follow(batch.problem)

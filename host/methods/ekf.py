@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, signal
 
+from spanwatch.ambient.reading import AmbientReader
 from spanwatch.arrays import Reals
 from spanwatch.filter.design import Design, band_filter
 from spanwatch.filter.kinds import AnyDesign, AnyReader, design_for
@@ -36,6 +37,13 @@ def estimate(problem: Problem) -> Estimate:
     run = reference_pass(design, problem.values, 1 if problem.wants_history else TRACKED_EVERY, problem.progress)
     if isinstance(design, HingeDesign):
         return _hysteretic(problem, design, run)
+    if problem.model.structure.ambient:
+        reader, unknown = (
+            AmbientReader(problem.model, problem.rate_hz),
+            np.full((len(run.reports), len(problem.watched)), np.nan),
+        )
+        history = replace(reader.history(run.rows_taken, run.reports), displacements=unknown, velocities=unknown)
+        return replace(reader.estimate(run.reports[-1]), history=history)
     track = ReportReader(problem.model, problem.rate_hz).history(run.rows_taken, run.reports)
     found, fit = _checked(problem, run.reports[-1], track)
     if fit:
@@ -52,7 +60,11 @@ def run_reference(problem: Problem) -> Reals:
 
 def conclude(problem: Problem, reader: AnyReader, report: ArrayLike, history: History) -> Estimate:
     """A node's own estimate, with what the samples that it took show of the sensors and of a linear model."""
-    found = reader.estimate(report) if isinstance(reader, HingeReader) else _checked(problem, report, history)[0]
+    found = (
+        reader.estimate(report)
+        if isinstance(reader, HingeReader | AmbientReader)
+        else _checked(problem, report, history)[0]
+    )
     return replace(found, history=history)
 
 

@@ -47,6 +47,7 @@ class History:
     displacements: Reals  # (n, watched), relative to the ground
     velocities: Reals  # (n, watched)
     loops: Reals | None = None  # (n, Bouc-Wen elements, 2): displacement and restoring force
+    more: Mapping[str, Reals] = field(default_factory=dict, kw_only=True)  # further columns, by their names
 
 
 @dataclass(frozen=True)
@@ -77,4 +78,5 @@ class Estimate:
     absorbed: tuple[Absorbed, ...] = ()
     counts_baseline: bool = False  # whether `absorbed` has the baseline's events in it
     stage_one: StageOneResult | None = None
+    parts: tuple[tuple[str, ...], ...] | None = None  # the members in each part's model
     global_iterations: tuple[GlobalIteration, ...] | None = None

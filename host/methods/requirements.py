@@ -10,7 +10,7 @@ MAX_MODES = 400  # that the batch fit works with, static shapes included
 _DYNAMIC_MODES = 4.0  # of the rate: faster modes follow statically
 
 
-def require_identifiable(model: Model) -> None:
+def require_identifiable(model: Model, *, in_parts: bool = False) -> None:
     structure = model.structure
     if not structure.sensors:
         raise InputError("The structure file has no 'sensors'. List each channel, with its node and direction.")
@@ -18,18 +18,18 @@ def require_identifiable(model: Model) -> None:
         raise InputError("Every element has 'identify = false', so there is nothing to estimate. Remove it from one.")
     if not len(model.strain):
         raise InputError("No identified element is strained by any motion in 'dofs', so there is nothing to estimate.")
-    if model.members > MAX_MEMBERS:
+    if model.members > MAX_MEMBERS and not in_parts:
         raise InputError(
             f"{model.members} members is past the limit of {MAX_MEMBERS}. "
-            "Join elements with 'group', or set 'identify = false' on some."
+            "Join elements with 'group', set 'identify = false' on some, or use --method substructure."
         )
-    if not structure.loads or any(load.type == "ambient" for load in structure.loads):
+    if structure.ambient and structure.hinges:
         raise InputError(
-            "This release cannot estimate stiffness under ambient load, which is also what a file with no 'loads' "
-            "means. List the ground motion or the forces that shake the structure; they need not be measured."
+            "Bouc-Wen elements cannot be estimated under ambient load, which is also what a file with no 'loads' "
+            "means. List only the ground motion or the forces that make them yield; those need not be measured."
         )
     unknown = sum(load.channel is None for load in structure.loads)
-    if len(structure.sensors) <= unknown:
+    if len(structure.sensors) <= unknown and not structure.ambient:
         raise InputError(
             f"The sensors cannot separate the loads from the stiffness: {unknown} unknown load(s) can explain whatever "
             f"{len(structure.sensors)} sensor(s) read. Use more sensors than unknown loads, or measure a load."

@@ -42,10 +42,6 @@ class Assembly:
         assert spring.direction is not None
         return self.pickup(spring.nodes[1], spring.direction) - self.pickup(spring.nodes[0], spring.direction)
 
-    def can_move(self, direction: Direction) -> bool:
-        """Whether any node is free in this direction."""
-        return bool(pickup(direction)[self._free % 6].any())
-
     def force(self, load: Load) -> Reals:
         """The force on each free DOF from one unit of this load."""
         if load.node is not None:

@@ -12,7 +12,7 @@ from spanwatch.arrays import Indices, Reals
 from spanwatch.errors import InputError
 from spanwatch.model.assembly import Assembly
 from spanwatch.model.elements import pickup
-from spanwatch.model.structure import Structure
+from spanwatch.model.structure import DOFS, Structure
 
 DAMPING_TERMS = 3  # mass-proportional, stiffness-proportional, dashpots
 FIRST_MODE_HZ = (1e-4, 1e6)  # outside this, some value is not in SI
@@ -27,7 +27,6 @@ class Model:
     The parameters `theta` are logarithms of ratios: one for each member's stiffness, then one for each damping term.
     A channel reads the `orders`-th derivative of `pickups @ q`, plus `feedthrough @ loads`.
     A Bouc-Wen element is in K with its first stiffness.
-    An ambient load has no one shape, so its column of `forces` is zero.
     """
 
     structure: Structure
@@ -38,6 +37,7 @@ class Model:
     member_of_row: Indices
     rayleigh: tuple[float, float]
     forces: Reals  # (modes, loads)
+    ambient: Reals  # (modes, DOFs that wind and traffic push): a force on each, in step with its mass
     pickups: Reals  # (channels, modes)
     orders: Indices  # (channels,)
     feedthrough: Reals  # (channels, loads)
@@ -108,6 +108,7 @@ class Model:
             omega=np.concatenate([self.omega[:kept], flexibility[::-1] ** -0.5]),
             strain=self.strain @ basis,
             forces=basis.T @ self.forces,
+            ambient=basis.T @ self.ambient,
             pickups=self.pickups @ basis,
             hinges=self.hinges @ basis,
             dampers=self.dampers @ basis,
@@ -131,6 +132,7 @@ def build_model(structure: Structure) -> Model:
         member_of_row[rows],
         _rayleigh(structure, omega),
         shapes.T @ forces,
+        _ambient(assembly, shapes),
         pickups @ shapes,
         orders,
         feedthrough,
@@ -182,9 +184,17 @@ def _forces(assembly: Assembly) -> Reals:
     forces = np.zeros((len(assembly.dofs), len(loads)))
     for i, load in enumerate(loads):
         forces[:, i] = assembly.force(load)
-        if not (assembly.can_move(load.direction) if load.type == "ambient" else forces[:, i].any()):
+        if not forces[:, i].any():
             raise InputError(f"Load {i + 1} moves nothing: its direction is fixed, or not in 'dofs'.")
     return forces
+
+
+def _ambient(assembly: Assembly, shapes: Reals) -> Reals:
+    pushed = [place for place, (_, dof) in enumerate(assembly.dofs) if dof in assembly.structure.ambient]
+    if assembly.structure.ambient and not pushed and any(dof in DOFS[:3] for _, dof in assembly.dofs):
+        raise InputError("The ambient load moves nothing: its direction is fixed, or not in 'dofs'.")
+    pushed = pushed or list(range(len(shapes) * bool(assembly.structure.ambient)))
+    return np.asarray(shapes[pushed].T * assembly.mass.diagonal()[pushed])
 
 
 def _channels(assembly: Assembly) -> tuple[Reals, Indices, Reals]:

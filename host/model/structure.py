@@ -83,6 +83,7 @@ class Load:
     unit: str | None = None
     scale: float = 1.0
     noise: float | None = None  # as a sensor's
+    margin: float = 1.0  # on the power that a filter expects of it; more for the force at a cut
 
     @property
     def quantity(self) -> str:
@@ -103,7 +104,9 @@ class Structure:
     nodes: tuple[Node, ...]
     elements: tuple[Element, ...]
     sensors: tuple[Sensor, ...]
-    loads: tuple[Load, ...]
+    loads: tuple[Load, ...]  # ground motion and forces
+    ambient: tuple[str, ...] = ()  # the DOFs along which wind and traffic push
+    temperature: str | None = None  # its channel
     chips: tuple[Chip, ...] = ()
     trigger: Trigger = field(default_factory=Trigger)
 

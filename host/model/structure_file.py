@@ -27,7 +27,7 @@ MAX_ENTRIES = {"nodes": 3000, "elements": 6000, "sensors": 256, "loads": 32, "ch
 DEFAULT_DAMPING_RATIO = 0.02
 SHORTEST_M = 1e-6
 
-_TOP_KEYS = ("version", "name", "dofs", "rate_hz", "damping", "sections", "trigger", *MAX_ENTRIES)
+_TOP_KEYS = ("version", "name", "dofs", "rate_hz", "damping", "sections", "trigger", "temperature", *MAX_ENTRIES)
 _DIRECTION_KEYS = ("dof", "direction", "offset")
 _CHANNEL_KEYS = ("channel", "unit", "scale", "noise", *CHANNEL_KEYS)
 _SPRING_KEYS = ("k", "c", *_DIRECTION_KEYS)
@@ -84,6 +84,7 @@ def _structure(top: Fields, default_name: str) -> Structure:
     node_list = [_node(fields) for fields in _entries(top, "nodes", "id")]
     _refuse_repeats(top, "node id", (node.id for node in node_list))
     nodes = {node.id: node for node in node_list}
+    loads = [_load(fields, nodes) for fields in _entries(top, "loads", None)]
     structure = Structure(
         top.name("name") if top.table.get("name", "") != "" else default_name,
         tuple(dof for dof in DOFS if dof in dofs),
@@ -92,7 +93,9 @@ def _structure(top: Fields, default_name: str) -> Structure:
         tuple(node_list),
         tuple(_element(fields, nodes, sections) for fields in _entries(top, "elements", "id")),
         tuple(_sensor(fields, nodes) for fields in _entries(top, "sensors", "channel")),
-        tuple(_load(fields, nodes) for fields in _entries(top, "loads", None)),
+        tuple(load for load in loads if load.type != "ambient"),
+        ambient=_ambient(top, dofs),
+        temperature=top.name("temperature") if "temperature" in top else None,
         trigger=read_trigger(top),
     )
     _refuse_clashes(top, structure)
@@ -100,6 +103,12 @@ def _structure(top: Fields, default_name: str) -> Structure:
     _refuse_repeats(top, "chip id", (chip.id for chip in chips))
     _refuse_repeats(top, "chip select", (str(chip.select) for chip in chips))
     return wired(top, structure, chips, [*_entries(top, "sensors", "channel"), *_entries(top, "loads", None)])
+
+
+def _ambient(top: Fields, dofs: frozenset[str]) -> tuple[str, ...]:
+    if not top.items("loads"):
+        return tuple(dof for dof in DOFS[:3] if dof in dofs) or tuple(sorted(dofs))
+    return tuple(dict.fromkeys(each["dof"].strip() for each in top.items("loads") if each["type"].strip() == "ambient"))
 
 
 def _refuse_clashes(top: Fields, structure: Structure) -> None:

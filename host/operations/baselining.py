@@ -11,6 +11,7 @@ from spanwatch.operations.flashing import configure
 from spanwatch.operations.sections import standalone_sections
 from spanwatch.results.result import POOR, Result
 from spanwatch.saving import unused_path
+from spanwatch.shared.protocol_configuration import NETWORK
 from spanwatch.shared.verdict import DAMAGED
 from spanwatch.wording import listed
 
@@ -29,9 +30,9 @@ def take_baseline(node: Node, path: Path, *, force: bool) -> tuple[Result, Path 
             f"The node finds damage in {listed(damaged)}, and a new baseline would hide it. "
             "If an engineer has accepted that state, add --force."
         )
-    new, kept = Description(old.structure, old.rate_hz, result, old.judge.threshold), None
+    new, kept = Description(old.structure, old.rate_hz, result, old.judge.threshold, old.part), None
     result.save(path)
     if old.judge.baseline:
         old.judge.baseline.save(kept := unused_path(path.with_stem(f"{path.stem}-previous")))
-    configure(node, new, standalone_sections(new))
+    configure(node, new, standalone_sections(new) | ({NETWORK: node.section(NETWORK)} if old.part else {}))
     return result, kept

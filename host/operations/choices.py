@@ -9,6 +9,7 @@ METHODS = {
     "ekf": "spanwatch.methods.ekf",
     "gils-ekf-ui": "spanwatch.methods.gils_ekf_ui",
     "ukf-ui-wgi": "spanwatch.methods.ukf_ui_wgi",
+    "substructure": "spanwatch.methods.substructure",
     "cmvu": "spanwatch.methods.cmvu",
 }
 DEFAULT_METHOD = "auto"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,39 +12,75 @@ from numpy.typing import ArrayLike
 from spanwatch.errors import InputError, NodeError
 from spanwatch.filter.kinds import design_for, reader_for
 from spanwatch.methods.requirements import require_identifiable
+from spanwatch.model.wiring import Chip
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.structure import StructureFile, chosen_rate
+from spanwatch.parts.merging import Share, merged
+from spanwatch.parts.splitting import Part
+from spanwatch.parts.window import Cutter
 from spanwatch.results.encoding import check_format, parse_object
+from spanwatch.results.fields import section
 from spanwatch.results.judging import Judge
 from spanwatch.results.reading import result_from
 from spanwatch.results.result import Result
 
 FORMAT = "spanwatch-node"
-VERSION = 1
+VERSION = 2  # which only a part needs, so a whole structure is written as 1
 
 
 class Description:
     """All that a node's configuration is compiled from. No sample goes into it."""
 
-    def __init__(self, structure: StructureFile, rate_hz: float, baseline: Result | None, threshold: float) -> None:
-        require_identifiable(structure.model)
+    def __init__(
+        self,
+        structure: StructureFile,
+        rate_hz: float,
+        baseline: Result | None,
+        threshold: float,
+        part: Part | None = None,
+    ) -> None:
+        require_identifiable(structure.model, in_parts=part is not None)
         self.structure, self.model, self.rate_hz = structure, structure.model, rate_hz
-        self.judge = Judge(structure.model, baseline, threshold)
-        self.design = design_for(structure.model, rate_hz, self.judge.start, self.judge.hinges)
-        self.reader = reader_for(self.design, structure.model, rate_hz)
+        self.judge, self.part = Judge(self.model, baseline, threshold, part.members if part else None), part
+        self.share = (
+            Share(self.model, part, Cutter(self.model).window(part.nodes, part.unheard, part.margin)) if part else None
+        )
+        self.filter_model = self.share.window.model if self.share else self.model
+        self.start = self.share.start(self.judge.start) if self.share else self.judge.start
+        self.design = design_for(self.filter_model, rate_hz, self.start, self.judge.hinges)
+        self.reader = reader_for(self.design, self.filter_model, rate_hz)
+
+    @property
+    def chips(self) -> list[Chip]:
+        """This node's, which are all unless it has a part."""
+        structure, own = self.model.structure, self.part.channels if self.part else self.structure.channels
+        places = {structure.channels.index(name): place for place, name in enumerate(own)}
+        chips = [chip for chip in structure.chips if chip.axes[0].channel in places]
+        return [
+            replace(
+                chip,
+                select=line if self.part else chip.select,
+                axes=tuple(replace(axis, channel=places[axis.channel]) for axis in chip.axes),
+            )
+            for line, chip in enumerate(chips)
+        ]
 
     def result(self, report: ArrayLike, warnings: Sequence[str] = ()) -> Result:
-        return self.judge.result(self.reader.estimate(report), NODE_METHOD, self.rate_hz, warnings)
+        estimate = self.reader.estimate(report)
+        if self.share:
+            estimate = merged([self.share], [estimate], self.judge.start)
+        return self.judge.result(estimate, NODE_METHOD, self.rate_hz, warnings)
 
     def encode(self) -> bytes:
         baseline = self.judge.baseline
         data = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self.part else 1,
             "structure": self.structure.text,
             "rate_hz": self.rate_hz,
             "baseline": baseline.to_dict() if baseline else None,
             "threshold": self.judge.threshold,
+            **({"part": asdict(self.part)} if self.part else {}),
         }
         return json.dumps(data, separators=(",", ":"), allow_nan=False).encode()
 
@@ -67,5 +104,7 @@ def _description(data: dict[str, Any]) -> Description:
         }:
             structure = StructureFile(text)
             before = None if baseline is None else result_from(baseline)
-            return Description(structure, chosen_rate(structure, rate_hz), before, threshold)
+            return Description(
+                structure, chosen_rate(structure, rate_hz), before, threshold, section(data, "part", Part | None)
+            )
     raise InputError("it lacks the structure, the rate, the baseline or the threshold")

@@ -52,7 +52,7 @@ class Log:
         return {"format": FORMAT, "version": VERSION, "events": events, "warnings": self.warnings}
 
 
-def download_log(node: Node) -> Log:
+def download_log(node: Node, first: int = 0) -> Log:
     status, judges, events = node.status(), {}, []
     if status.uptime_s is None:
         raise NodeError("This node's firmware keeps no log. Run `spanwatch install`.")
@@ -61,7 +61,7 @@ def download_log(node: Node) -> Log:
         judges[int.from_bytes(checksum, "little")] = decode_description(node.description())
     warnings = [f"The {status.log.start} oldest entries have been overwritten."] * bool(status.log.start)
     warnings += [f"On the node, {status.storage_fault}."] * bool(status.storage_fault)
-    for number in status.log:
+    for number in range(max(first, status.log.start), status.log.stop):
         entry = node.log_entry(number)
         try:
             events.append(read_event(entry or b"", status, judges))
@@ -81,6 +81,7 @@ def read_event(entry: bytes, status: NodeStatus | None, judges: dict[int, Descri
     check_format(legend, LEGEND_FORMAT, LEGEND_VERSION)
     report, peaks = (np.frombuffer(fields.data(tag), "<f4").astype(float) for tag in (Field.REPORT, Field.PEAKS))
     ratios, result = report[: len(legend["members"])], None
+    by_member = dict(zip(legend["members"], (np.exp(ratios) if legend["logarithms"] else ratios).tolist(), strict=True))
     if description := judges.get(fields.number(Field.IMAGE_CHECKSUM)):
         with suppress(SpanwatchError):  # its numbers are kept all the same
             result = description.result(report)
@@ -93,7 +94,7 @@ def read_event(entry: bytes, status: NodeStatus | None, judges: dict[int, Descri
         duration_s=fields.number(Field.ROWS) / legend["rate_hz"],
         samples_lost=fields.number(Field.ROWS_LOST),
         peaks=dict(zip(legend["channels"], peaks.tolist(), strict=True)),
-        ratios=dict(zip(legend["members"], (np.exp(ratios) if legend["logarithms"] else ratios).tolist(), strict=True)),
+        ratios={name: by_member[name] for name in legend.get("judged", by_member)},
         report=report.tolist(),
         result=result,
     )

@@ -24,7 +24,13 @@ class Flashed:
     warnings: tuple[str, ...]
 
 
-def flash(description: Description, port: str, board: str | None = None) -> Flashed:
+def flash(
+    description: Description,
+    port: str,
+    board: str | None = None,
+    sections: Mapping[int, bytes] | None = None,
+    secrets: Mapping[int, int | str | bytes | None] | None = None,
+) -> Flashed:
     """With no `board` named, only the node's own free RAM can refuse, and the time is that of the default board."""
     name = DEFAULT_BOARD if board is None else board
     needs = budget(description.design, description.rate_hz, name)
@@ -32,9 +38,12 @@ def flash(description: Description, port: str, board: str | None = None) -> Flas
         require_fit(needs.ram_bytes, needs.ram_available, description.design)
     with open_node(port) as node:
         forgotten = _forgotten_totals(node, description)
-        configure(node, description, standalone_sections(description))
+        if secrets:
+            node.store_secrets(secrets)
+        configure(node, description, sections or standalone_sections(description))
         status = node.status()
     warnings = [*description.judge.baseline_warnings(), forgotten, time_warning(needs), _core_warning(status)]
+    warnings += [status.fault and f"The node reports that {status.fault}."]
     return Flashed(status, board_use(name, needs), tuple(filter(None, warnings)))
 
 

@@ -12,6 +12,8 @@ from spanwatch.model.wiring import CHIP_TYPES, Chip
 from spanwatch.operations.description import Description, decode_description
 from spanwatch.results.result import Result
 
+IN_STEP_US = 100
+_SILENT_S = 2.0
 _SHOWN = (
     *("board", "runtime", "firmware", "core", "uptime_s", "sampling", "in_event", "ram_bytes", "free_bytes"),
     *("samples", "samples_lost", "samples_skipped", "samples_behind", "frames_dropped"),
@@ -29,7 +31,7 @@ class Health:
         if self.description is None:
             return []
         rate_hz, found = self.description.rate_hz, []
-        for chip, health in zip(self.description.model.structure.chips, self.status.chips, strict=False):
+        for chip, health in zip(self.description.chips, self.status.chips, strict=False):
             kind = CHIP_TYPES[chip.type]
             error = health.step * rate_hz / kind.rates_hz[kind.rate_code(rate_hz)] - 1
             facts = {key: value for key, value in asdict(health).items() if key != "step"}
@@ -44,6 +46,8 @@ class Health:
             **{key: getattr(self.status, key) for key in _SHOWN},
             "log_entries": len(self.status.log),
             "chips": self.chips(),
+            "part": self.description and self.description.part and self.description.part.name,
+            "radio": self.status.radio and asdict(self.status.radio),
             "result": self.result and self.result.to_dict(),
         }
 
@@ -59,7 +63,8 @@ def examine(node: Node) -> Health:
         try:
             description = decode_description(node.description())
             result = description.result(node.report())
-            problems += _sampling_problems(status) + chip_problems(status, description.model.structure.chips)
+            problems += _sampling_problems(status) + chip_problems(status, description.chips)
+            problems += radio_problems(status)
         except NodeError as error:
             problems.append(str(error))
     return Health(status, description, result, tuple(problems))
@@ -74,6 +79,22 @@ def chip_problems(status: NodeStatus, chips: Sequence[Chip]) -> list[str]:
             problems.append(f"Chip '{chip.id}' overran {health.overruns} time(s), and lost samples each time.")
         if health.clipped:
             problems.append(f"Chip '{chip.id}' clipped {health.clipped} value(s). Raise its 'range_g'.")
+    return problems
+
+
+def radio_problems(status: NodeStatus) -> list[str]:
+    if (radio := status.radio) is None:
+        return []
+    problems = [
+        f"Node {number} is silent. Until it is back, the members here that need its sensors are undetermined."
+        for number, seconds in radio.silent_s.items()
+        if seconds is None or seconds > _SILENT_S
+    ]
+    if radio.clock_doubt_us is None or radio.clock_doubt_us > IN_STEP_US:
+        apart = "not yet in step" if radio.clock_doubt_us is None else f"in step only to {radio.clock_doubt_us} µs"
+        problems.append(
+            f"Its clock is {apart}, which can bias the estimates. It settles in two minutes on a good link."
+        )
     return problems
 
 

@@ -10,9 +10,9 @@ from spanwatch.errors import InputError
 from spanwatch.methods.estimate import Estimate, Problem, Progress, silent
 from spanwatch.methods.requirements import require_identifiable
 from spanwatch.model.fields import suggestion
-from spanwatch.operations.choices import DEFAULT_METHOD, METHODS
+from spanwatch.operations.choices import DEFAULT_METHOD, METHODS, NODE_METHOD
 from spanwatch.operations.gauging import with_gauges
-from spanwatch.operations.samples import select_samples
+from spanwatch.operations.samples import select_samples, temperature_of
 from spanwatch.operations.structure import StructureFile
 from spanwatch.records import Record
 from spanwatch.results.history import HistoryLayout
@@ -42,15 +42,21 @@ def identify(
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggestion(method, METHODS)}")
     model = structure.model
-    require_identifiable(model)
+    require_identifiable(model, in_parts=method == "substructure")
+    if model.structure.ambient and method not in (DEFAULT_METHOD, NODE_METHOD):
+        raise InputError(
+            f"--method {method} needs loads at known places, and this file has ambient load, which is also what no "
+            "'loads' means. Use --method auto."
+        )
     judge = Judge(model, baseline, threshold)
     layout, wanted = HistoryLayout(model, [watch] if isinstance(watch, str) else watch), bool(history or watch)
     samples = select_samples(model.structure, record, start_s, end_s)
+    temperature_c = temperature_of(model.structure, record)
     problem = Problem(
         model, samples.values, samples.rate_hz, judge.start, wanted, layout.watched, progress, judge.hinges
     )
     estimate: Estimate = import_module(METHODS[method]).estimate(problem)
-    result = judge.result(estimate, method, samples.rate_hz, samples.warnings)
+    result = judge.result(estimate, method, samples.rate_hz, samples.warnings, temperature_c)
     if estimate.history is None:
         return result
     columns = layout.columns(estimate.history, samples.time[0], samples.rate_hz)

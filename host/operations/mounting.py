@@ -43,13 +43,15 @@ def gravity(structure: Structure, up: str) -> Reals:
 class Mounting:
     def __init__(self, node: Node, tapped: str | None) -> None:
         description = decode_description(node.description())
-        self._structure, self._rate_hz, self._tapped = description.model.structure, description.rate_hz, tapped
-        ids = [chip.id for chip in self._structure.chips]
+        self._structure, self._rate_hz, self._tapped = description.filter_model.structure, description.rate_hz, tapped
+        ids = [chip.id for chip in description.chips]
         if not ids:
             raise InputError("The node's structure file lists no 'chips', so there is no mounting to check.")
         if tapped is not None and tapped not in ids:
             raise InputError(f"The node has no chip '{tapped}'. {suggestion(tapped, ids)}")
-        self._chips = {axis.channel: chip for chip in self._structure.chips for axis in chip.axes}
+        whole = description.model.structure
+        by_channel = {whole.channels[axis.channel]: chip for chip in whole.chips for axis in chip.axes}
+        self._chips = [by_channel[name] for name in self._structure.channels]  # a part has its neighbours' too
         self._node = node
 
     def listen(self, duration_s: float, up: str) -> list[ChannelCheck]:

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError, NodeError
 from spanwatch.hil.link_faults import check_share
-from spanwatch.hil.nodes.chip_feed import replay_feed
+from spanwatch.hil.nodes.chip_feed import ChipFeed, replay_feed
 from spanwatch.link import Node, NodeStatus, open_node
 from spanwatch.link.node import as_rows
-from spanwatch.methods import ekf
 from spanwatch.methods.estimate import Problem, Progress, silent
 from spanwatch.methods.requirements import require_identifiable
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.description import Description
 from spanwatch.operations.flashing import configure
 from spanwatch.operations.health import chip_problems
-from spanwatch.operations.samples import select_samples
+from spanwatch.operations.network_replay import check_port, run_network
+from spanwatch.operations.networking import Network
+from spanwatch.operations.node_run import Run, conclude, worst_figures
+from spanwatch.operations.samples import select_samples, temperature_of
 from spanwatch.operations.sections import standalone_sections
 from spanwatch.operations.structure import StructureFile
 from spanwatch.records import Record
 from spanwatch.results.history import HistoryLayout
-from spanwatch.results.result import NodeFigures, Result
+from spanwatch.results.judging import Judge
+from spanwatch.results.result import Result
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD
 
 REPORTS_PER_SECOND = 20
@@ -53,60 +56,76 @@ def replay(
     sensor: str | None = None,
     sensor_faults: bool = False,
     link_faults: float = 0.0,
+    nodes: int = 1,
     progress: Progress = silent,
 ) -> Result:
     """Flashes the node on `port`, and sends it the record. Every estimate in the result is the node's own.
 
     The keywords are those of `identify`, and the flags of `hil`. A failed comparison raises `MismatchError`.
     """
-    model = structure.model
-    require_identifiable(model)
-    check_share(link_faults)
-    if sensor_faults and sensor is None:
-        raise InputError("Sensor faults need a chip to misbehave. Name one with --sensor.")
-    layout = HistoryLayout(model) if history else None
+    model, in_parts = structure.model, nodes != 1
+    require_identifiable(model, in_parts=in_parts)
+    _check_bench(port, nodes, sensor, sensor_faults, link_faults)
+    layout, judge = HistoryLayout(model) if history else None, Judge(model, baseline, threshold)
     samples = select_samples(model.structure, record, start_s, end_s)
-    description = Description(structure, samples.rate_hz, baseline, threshold)
+    temperature_c = temperature_of(model.structure, record)
     values = as_rows(samples.values).astype(float)  # the reference gets just what the node gets
-    problem = Problem(
-        model, values, samples.rate_hz, description.judge.start, progress=progress, before=description.judge.hinges
-    )
-    feed = None
-    if sensor is not None:
-        feed = replay_feed(model.structure, values, samples.rate_hz, sensor.lower(), faulty=sensor_faults)
-    with open_node(port, chips=feed, link_faults=link_faults) as node:
-        configure(node, description, standalone_sections(description, feed.chips) if feed else None)
-        if feed:
-            problem = replace(problem, values=np.full_like(values, np.nan))
-        taken, reports = _collect_reports(_read_chips(node, problem) if feed else _send(node, problem), problem)
-        status = node.status()
+    problem = Problem(model, values, samples.rate_hz, judge.start, progress=progress, before=judge.hinges)
+    if in_parts:
+        network = Network(structure, samples.rate_hz, nodes, (baseline, threshold), progress)
+        runs = run_network(network, problem, port, link_faults, _report_every(problem))
+    else:
+        description, feed = Description(structure, samples.rate_hz, baseline, threshold), None
+        if sensor is not None:
+            feed = replay_feed(model.structure, values, samples.rate_hz, sensor.lower(), faulty=sensor_faults)
+        runs = [_run_node(description, problem, port, feed, link_faults)]
 
-    reader = description.reader
-    track = reader.history(taken, reports)
-    estimate = ekf.conclude(problem, reader, reports[-1], track)
-    ratios = reader.ratios(reports[-1])
-    deviations = np.abs(ratios - reader.ratios(ekf.run_reference(problem)))
-    faults = _deviation_faults(structure, deviations, ratios * estimate.sigma)
-    faults += _sample_faults(status, len(values), may_lose=sensor_faults)
-    warnings = (*estimate.warnings, *(chip_problems(status, feed.chips) if feed else ()))
-    estimate = replace(estimate, distrust=(*faults, *estimate.distrust), warnings=warnings)
+    estimate, deviations = conclude(runs, judge.start)
+    faults = _deviation_faults(structure, deviations, np.exp(estimate.theta[: model.members]) * estimate.sigma)
+    faults += [fault for run in runs for fault in _sample_faults(run.status, len(values), may_lose=sensor_faults)]
+    estimate, figures = replace(estimate, distrust=(*faults, *estimate.distrust)), [run.figures() for run in runs]
     result = replace(
-        description.judge.result(estimate, NODE_METHOD, samples.rate_hz, samples.warnings),
-        node=NodeFigures(**{field.name: getattr(status, field.name) for field in fields(NodeFigures)}),
+        judge.result(
+            estimate, "substructure" if in_parts else NODE_METHOD, samples.rate_hz, samples.warnings, temperature_c
+        ),
+        node=worst_figures(figures),
+        nodes=tuple(figures) if in_parts else None,
         max_deviation=float(deviations.max()),
-        history=layout.columns(track, samples.time[0], samples.rate_hz) if layout else None,
+        history=layout.columns(estimate.history, samples.time[0], samples.rate_hz)
+        if layout and estimate.history
+        else None,
     )
     if faults:
         raise MismatchError(" ".join(faults), result)
     return result
 
 
+def _check_bench(port: str, nodes: int, sensor: str | None, sensor_faults: bool, link_faults: float) -> None:
+    check_share(link_faults)
+    if sensor_faults and sensor is None:
+        raise InputError("Sensor faults need a chip to misbehave. Name one with --sensor.")
+    if nodes != 1:
+        check_port(port, nodes)
+        if sensor is not None:
+            raise InputError("Simulated chips keep a time of their own, so --sensor takes only one node.")
+
+
+def _run_node(description: Description, problem: Problem, port: str, feed: ChipFeed | None, link_faults: float) -> Run:
+    with open_node(port, chips=feed, link_faults=link_faults) as node:
+        configure(node, description, standalone_sections(description, feed.chips) if feed else None)
+        if feed:
+            problem = replace(problem, values=np.full_like(problem.values, np.nan))
+        taken, reports = [], []
+        for rows, report in _read_chips(node, problem) if feed else node.replay(problem.values, _report_every(problem)):
+            taken.append(rows)
+            reports.append(report)
+            problem.progress("Replaying through the node", rows / len(problem.values))
+        status = node.status()
+    return Run(description, problem, taken, reports, status, chip_problems(status, feed.chips) if feed else ())
+
+
 def _report_every(problem: Problem) -> int:
     return max(1, int(problem.rate_hz / REPORTS_PER_SECOND))
-
-
-def _send(node: Node, problem: Problem) -> Iterator[tuple[int, Reals]]:
-    return node.replay(problem.values, _report_every(problem))
 
 
 def _read_chips(node: Node, problem: Problem) -> Iterator[tuple[int, Reals]]:
@@ -118,18 +137,6 @@ def _read_chips(node: Node, problem: Problem) -> Iterator[tuple[int, Reals]]:
             return
         if batch.report is not None:
             yield batch.report_row, batch.report
-
-
-def _collect_reports(reported: Iterator[tuple[int, Reals]], problem: Problem) -> tuple[list[int], list[Reals]]:
-    taken: list[int] = []
-    reports: list[Reals] = []
-    for rows, report in reported:
-        taken.append(rows)
-        reports.append(report)
-        problem.progress("Replaying through the node", rows / len(problem.values))
-    if not np.isfinite(reports[-1]).all():
-        raise NodeError("The node's filter ended on values that are not numbers. Check the record's units.")
-    return taken, reports
 
 
 def _sample_faults(status: NodeStatus, sent: int, *, may_lose: bool) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from spanwatch.model.structure import Structure
 from spanwatch.records import Record, Request, Samples
+from spanwatch.records.temperature import mean_temperature_c
 
 _RATE_TOLERANCE = 0.002  # an error of this share in the rate reads as twice that in stiffness
 
@@ -24,6 +25,10 @@ def select_samples(
         "The record's rate is used: check that its time is right."
     )
     return replace(samples, warnings=[*samples.warnings, warning])
+
+
+def temperature_of(structure: Structure, record: Record) -> float | None:
+    return mean_temperature_c(record.channels, structure.temperature, structure.channels)
 
 
 def same_rate(first_hz: float, second_hz: float) -> bool:

@@ -19,7 +19,7 @@ _PERIODS = (1 << sampling.PERIOD_BITS, (1 << 29) - 1)
 
 def standalone_sections(description: Description, chips: Sequence[Chip] | None = None) -> dict[int, bytes]:
     """`chips` stand in for those of the structure file."""
-    structure = description.model.structure
+    structure = description.filter_model.structure
     legend = {
         "format": LEGEND_FORMAT,
         "version": LEGEND_VERSION,
@@ -27,10 +27,11 @@ def standalone_sections(description: Description, chips: Sequence[Chip] | None =
         "members": structure.members,
         "channels": structure.channels,
         "rate_hz": description.rate_hz,
+        "judged": description.part.members if description.part else structure.members,
         "logarithms": isinstance(description.design, HingeDesign),
     }
     return {
-        SAMPLING: _sampling(description, structure.chips if chips is None else chips).encode(),
+        SAMPLING: _sampling(description, description.chips if chips is None else chips).encode(),
         LEGEND: json.dumps(legend, separators=(",", ":")).encode(),
     }
 

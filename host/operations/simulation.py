@@ -32,7 +32,7 @@ def simulate(
     """
     model, rate_hz = structure.model, chosen_rate(structure, rate_hz)
     loads = simulator.make_loads(model, simulator.sample_count(duration_s, rate_hz), rate_hz, load, level, seed)
-    shaken = simulator.shake(model, loads, rate_hz, damage)
+    shaken = simulator.shake(model, loads, rate_hz, damage, seed)
     names, clean = list(structure.channels), [shaken.channels]
     for hinge, force in zip(model.structure.hinges.values(), shaken.forces.T, strict=True):
         if hinge.gauges:

@@ -13,6 +13,7 @@ from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
 from spanwatch.link import Node
 from spanwatch.operations.description import decode_description
+from spanwatch.operations.health import radio_problems
 from spanwatch.records import TableWriter
 from spanwatch.records.headings import format_heading
 from spanwatch.results.result import Result
@@ -31,13 +32,14 @@ class Recording:
         self.description = decode_description(self._stored)
         self.rows = 0  # since the first, missing ones included
         self.missing = 0
-        self._node, self._path = node, path
-        self._model, self._rate_hz = self.description.structure.model, self.description.rate_hz
+        self.node, self._path = node, path
+        self._model, self._rate_hz = self.description.filter_model, self.description.rate_hz
         self._report: Reals | None = None
         self._writer: TableWriter | None = None
         self._origin: int | None = None  # the node's number for the file's first row
         self._heard = 0.0
         self._breaks = 0
+        self._radio_problems: list[str] = []
 
     @property
     def seconds(self) -> float:
@@ -47,25 +49,27 @@ class Recording:
         """Carries on after a break."""
         if node.description() != self._stored:
             raise InputError("The node came back with another configuration, so its samples need a new file.")
-        self._node, self._breaks = node, self._breaks + 1
+        self.node, self._breaks = node, self._breaks + 1
 
     def follow(self, duration_s: float | None) -> Iterator[None]:
         """Yields at each report, until the duration is over or the sensors end."""
         wanted = math.inf if duration_s is None else max(1.0, np.round(duration_s * self._rate_hz))
         origin = None
-        for batch in self._node.stream(max(1, round(self._rate_hz / _REPORTS_PER_SECOND))):
+        for batch in self.node.stream(max(1, round(self._rate_hz / _REPORTS_PER_SECOND))):
             origin = self._origin = self._place(batch.first_row) if origin is None else origin
             first, self._heard = int(min(batch.first_row - origin, wanted)), time.monotonic()
             self._save(first, batch.samples[: int(min(len(batch.samples), wanted - first))])
             if batch.report is not None:
                 self._report = batch.report
+                self._radio_problems = radio_problems(self.node.status()) if self.description.part else []
                 yield
             if self.rows >= wanted:
                 return
 
     def result(self) -> Result:
         """From the latest report. It covers all that the node has sampled, before this run too."""
-        return self.description.result(self._node.report() if self._report is None else self._report, self._warnings())
+        report = self.node.report() if self._report is None else self._report
+        return self.description.result(report, [*self._radio_problems, *self._warnings()])
 
     def close(self) -> None:
         if self._writer:

@@ -22,7 +22,7 @@ class Request:
     """A channel, the quantity that it should measure, and the sensor's own unit and scale."""
 
     channel: str
-    quantity: str
+    quantity: str | None  # None takes it as stored
     unit: str | None = None
     scale: float = 1.0
 
@@ -41,11 +41,11 @@ def select(
 ) -> Samples:
     if not requests:
         raise InputError("No channel was asked for. Give the structure at least one sensor.")
-    channels = on_one_axis([_find(available, request.channel) for request in requests], align_starts)
+    channels = on_one_axis([find_channel(available, request.channel) for request in requests], align_starts)
     factors = [_factor(channel, request) for channel, request in zip(channels, requests, strict=True)]
     whole = shared_span(channels)
     span = _within(whole, max(channel.start_s for channel in channels), *window)
-    screened, faults = screen(channels, [request.quantity for request in requests], span)
+    screened, faults = screen(channels, [request.quantity or "" for request in requests], span)
     values = np.empty((span.count, len(channels)))
     for column, channel, factor in zip(values.T, screened, factors, strict=True):
         column[:] = factor * values_on(channel, span)
@@ -58,7 +58,7 @@ def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _find(channels: Sequence[Channel], name: str) -> Channel:
+def find_channel(channels: Sequence[Channel], name: str) -> Channel:
     matches = [channel for channel in channels if channel.name == name]
     matches = matches or [channel for channel in channels if _fold(channel.name) == _fold(name)]
     if len(matches) == 1:
@@ -72,6 +72,8 @@ def _find(channels: Sequence[Channel], name: str) -> Channel:
 
 
 def _factor(channel: Channel, request: Request) -> float:
+    if request.quantity is None:
+        return request.scale
     try:
         factors = [unit_factor(unit, request.quantity) for unit in (channel.unit, request.unit) if unit]
     except InputError as error:

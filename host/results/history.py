@@ -31,7 +31,7 @@ class HistoryLayout:
         tables = [history.ratios, history.loads, history.displacements, history.velocities]
         tables += [] if history.loops is None else list(history.loops.swapaxes(0, 1))
         series = [first_s + history.rows / rate_hz, *(column for table in tables for column in table.T)]
-        return dict(zip(self._names, series, strict=True))
+        return dict(zip(self._names, series, strict=True)) | dict(history.more)
 
 
 def _places(model: Model, node_id: str) -> list[int]:

@@ -15,6 +15,7 @@ from spanwatch.methods.estimate import Estimate
 from spanwatch.methods.resolution import resolution_warnings
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import Structure
+from spanwatch.results import weather
 from spanwatch.results.fingerprint import fingerprint
 from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import GOOD, POOR, MemberResult, Result
@@ -35,24 +36,30 @@ _VAGUE = (
 class Judge:
     """Checks the baseline and the threshold when it is made, which is before any long work."""
 
-    def __init__(self, model: Model, baseline: Result | None, threshold: float) -> None:
+    def __init__(
+        self, model: Model, baseline: Result | None, threshold: float, only: Sequence[str] | None = None
+    ) -> None:
+        """`only` those members are judged, and need be in the baseline."""
         if not 0 <= threshold < 1:
             raise InputError(f"The threshold must be from 0 to below 1, not {threshold:g}. Write 5 % as 0.05.")
-        self._model, self._fingerprint = model, fingerprint(model.structure)
+        self._model, self.fingerprint = model, fingerprint(model.structure)
+        self._judged = model.structure.members if only is None else only
         self.baseline, self.threshold = baseline, threshold
         self._before = {member.id: member for member in baseline.elements} if baseline else {}
         self.poor_baseline = baseline is not None and baseline.model_fit == POOR
         self.hinges = {each.element: each for each in (baseline and baseline.hysteresis) or ()}
         if baseline:
-            _check_members(list(self._before), model.structure)
-            _check_fingerprint(baseline, self._fingerprint)
+            _check_members(list(self._before), model.structure, self._judged)
+            _check_fingerprint(baseline, self.fingerprint)
 
     @property
     def start(self) -> Reals | None:
         """The ratios for an estimator to begin from."""
         if self.baseline is None or self.poor_baseline:
             return None
-        return np.array([self._before[name].ratio for name in self._model.structure.members])
+        return np.array(
+            [self._before[name].ratio if name in self._before else 1.0 for name in self._model.structure.members]
+        )
 
     def baseline_warnings(self) -> list[str]:
         if self.poor_baseline:
@@ -64,7 +71,14 @@ class Judge:
             *[f"The baseline has no hysteresis for {listed(new)}, so only this record's is counted."] * bool(new),
         ]
 
-    def result(self, estimate: Estimate, method: str, rate_hz: float, warnings: Sequence[str] = ()) -> Result:
+    def result(
+        self,
+        estimate: Estimate,
+        method: str,
+        rate_hz: float,
+        warnings: Sequence[str] = (),
+        temperature_c: float | None = None,
+    ) -> Result:
         """`warnings` are those of the record."""
         if not np.isfinite(estimate.theta).all():
             raise SpanwatchError("The estimate did not settle on any value. Check the units of record and structure.")
@@ -73,15 +87,13 @@ class Judge:
             estimate = replace(estimate, distrust=(*estimate.distrust, _VAGUE.format(listed(vague))))
         frequencies, damping = self._model.modes(estimate.theta)
         count = max(_FEWEST_MODES, int(np.searchsorted(frequencies, rate_hz / 2)))
-        every_warning = [*estimate.distrust, *self.baseline_warnings(), *warnings, *estimate.warnings]
+        members, common, of_weather = self._members(estimate, temperature_c)
+        every_warning = [*estimate.distrust, *self.baseline_warnings(), *of_weather, *warnings, *estimate.warnings]
         if not estimate.distrust:
             every_warning += resolution_warnings(estimate.inseparable)
         return Result(
             method=method,
-            elements=tuple(
-                self._with_index(self._member(estimate, index), estimate, hinges)
-                for index in range(self._model.members)
-            ),
+            elements=tuple(self._with_index(member, estimate, hinges) for member in members),
             frequencies_hz=tuple(frequencies[:count].tolist()),
             damping_ratios=tuple(damping[:count].tolist()),
             unexplained=float(estimate.unexplained),
@@ -89,10 +101,33 @@ class Judge:
             warnings=tuple(dict.fromkeys(every_warning)),
             threshold=float(self.threshold),
             against_baseline=self.baseline is not None,
-            fingerprint=self._fingerprint,
+            fingerprint=self.fingerprint,
             hysteresis=hinges or None,
+            temperature_c=temperature_c,
+            common_change=common,
+            parts=estimate.parts,
             stage_one=estimate.stage_one,
             global_iterations=estimate.global_iterations,
+        )
+
+    def _members(
+        self, estimate: Estimate, temperature_c: float | None
+    ) -> tuple[list[MemberResult], float | None, list[str]]:
+        """Also the change that they share where no temperature explains it, and the warnings about the weather."""
+        before, warnings = weather.at_temperature(self.baseline, temperature_c) if self.baseline else ([], [])
+        by_id, names = {member.id: member for member in before}, self._model.structure.members
+        members = [self._member(estimate, at, by_id.get(name)) for at, name in enumerate(names) if name in self._judged]
+        if not self.baseline or self.poor_baseline or estimate.distrust:
+            return members, None, []
+        if (
+            None not in (temperature_c, self.baseline.temperature_c)
+            or (common := weather.common_change(members)) is None
+        ):
+            return members, None, warnings
+        return (
+            [weather.beside_weather(each, common, self.threshold) for each in members],
+            common,
+            [weather.weather_note(common)],
         )
 
     def _hinge_results(self, estimate: Estimate) -> tuple[HingeResult, ...]:
@@ -109,12 +144,12 @@ class Judge:
                 member = replace(member, verdict=with_index(member.verdict, hinge))
         return member
 
-    def _member(self, estimate: Estimate, index: int) -> MemberResult:
+    def _member(self, estimate: Estimate, index: int, before: MemberResult | None) -> MemberResult:
         name, ratio = self._model.structure.members[index], math.exp(estimate.theta[index])
         sigma, repeat_share = ratio * float(estimate.sigma[index]), float(estimate.repeat_sigma[index])
         resolved = not estimate.unresolved[index]
         change, change_sigma, trusted = ratio - 1, sigma, resolved and not estimate.distrust
-        if before := self._before.get(name):
+        if before:
             change = ratio / before.ratio - 1
             change_sigma = (1 + change) * math.hypot(repeat_share, before.repeat_sigma / before.ratio)
             trusted = trusted and before.resolved and not self.poor_baseline
@@ -130,12 +165,12 @@ class Judge:
         )
 
 
-def _check_members(names: list[str], structure: Structure) -> None:
+def _check_members(names: list[str], structure: Structure, judged: Sequence[str]) -> None:
     before, now = set(names), set(structure.members)
     faults = [
         f"it {verb} {listed(odd)}"
         for verb, odd in (
-            ("lacks", [name for name in structure.members if name not in before]),
+            ("lacks", [name for name in judged if name not in before]),
             ("also has", [name for name in names if name not in now]),
         )
         if odd

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any
 
 from spanwatch.errors import InputError
+from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import check_format, parse_object
 from spanwatch.results.fields import get, number_at, numbers, optional, optional_number, section
 from spanwatch.results.hinges import HingeResult
@@ -15,6 +16,7 @@ from spanwatch.text import StrPath, read_text
 
 MAX_FILE_BYTES = 16 << 20
 _LARGEST = 1e18
+_HOTTEST_C = 200
 _RATIOS = (1e-9, 1e9)
 
 
@@ -44,6 +46,11 @@ def result_from(data: dict[str, Any]) -> Result:
         fingerprint=optional(data, "fingerprint", str),
         hysteresis=_hinges(data),
         node=None if node is None else _node(node),
+        temperature_c=optional_number(data, "temperature_c"),
+        common_change=optional_number(data, "common_change"),
+        climate=_climate(data),
+        parts=section(data, "parts", tuple[tuple[str, ...], ...] | None),
+        nodes=tuple(_node(get({"nodes": each}, "nodes", dict)) for each in get(data, "nodes", list, [])) or None,
         max_deviation=optional_number(data, "max_deviation"),
         stage_one=section(data, "stage_one", StageOneResult | None),
         global_iterations=section(data, "global_iterations", tuple[GlobalIteration, ...] | None),
@@ -84,7 +91,18 @@ def _member(entry: dict[str, Any]) -> MemberResult:
         verdict=get(entry, "verdict", str, UNDETERMINED),
         repeat_sigma=_sigma(entry, "repeat_sigma") if "repeat_sigma" in entry else sigma,
         resolved=get(entry, "resolved", bool, True),
+        local_change=optional_number(entry, "local_change"),
     )
+
+
+def _climate(data: dict[str, Any]) -> Climate | None:
+    climate: Climate | None = section(data, "climate", Climate | None)
+    slopes = [*climate.slopes.values(), *climate.slope_sigmas.values()] if climate else []
+    if climate and not (climate.lowest_c <= climate.highest_c and all(abs(each) < 1 for each in slopes)):
+        raise InputError("its 'climate' must have a range of temperatures, and slopes below 1")
+    if abs(optional_number(data, "temperature_c") or 0) > _HOTTEST_C:
+        raise InputError("'temperature_c' is not that of a bridge")
+    return climate
 
 
 def _hinges(data: dict[str, Any]) -> tuple[HingeResult, ...] | None:
@@ -105,6 +123,7 @@ def _node(data: dict[str, Any]) -> NodeFigures:
         samples_lost=get(data, "samples_lost", int, 0),
         instructions_per_sample=optional_number(data, "instructions_per_sample"),
         worst_instructions=optional(data, "worst_instructions", int),
+        radio_bytes_per_sample=optional_number(data, "radio_bytes_per_sample"),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from spanwatch.arrays import Reals
+from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import plain, to_json
 from spanwatch.results.hinges import HingeResult
 from spanwatch.results.stages import GlobalIteration, StageOneResult
@@ -29,6 +30,7 @@ class MemberResult:
     verdict: str
     repeat_sigma: float  # the part of `sigma` that does not cancel against a baseline
     resolved: bool  # whether the sensors can tell it from the other members
+    local_change: float | None = None  # beside the change that all members share, where there is one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,7 @@ class NodeFigures:
     samples_lost: int
     instructions_per_sample: float | None
     worst_instructions: int | None
+    radio_bytes_per_sample: float | None = None  # that it sent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +63,12 @@ class Result:
     against_baseline: bool
     fingerprint: str | None  # of the stiffness and mass that the ratios are relative to
     hysteresis: tuple[HingeResult, ...] | None = None
+    temperature_c: float | None = None
+    common_change: float | None = None
+    climate: Climate | None = None  # of a baseline from several records
+    parts: tuple[tuple[str, ...], ...] | None = None
     node: NodeFigures | None = None
+    nodes: tuple[NodeFigures, ...] | None = None
     max_deviation: float | None = None
     stage_one: StageOneResult | None = None
     global_iterations: tuple[GlobalIteration, ...] | None = None
@@ -69,6 +77,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The object that the command prints with `--json`."""
         present = {key: value for key, value in asdict(replace(self, history=None)).items() if value is not None}
+        for member in present["elements"]:
+            if member["local_change"] is None:
+                del member["local_change"]
         return dict(plain({"format": FORMAT, "version": VERSION} | present))
 
     def save(self, path: StrPath) -> None:

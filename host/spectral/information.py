@@ -33,7 +33,8 @@ class Prospect:
         gram = h.conj().swapaxes(1, 2) @ h
         self._doubt = np.linalg.inv(gram + 1e-11 * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(h.shape[2]))
         # Of each load's power only the share that stands out of the noise informs.
-        self._known = np.linalg.cholesky(np.linalg.inv(np.eye(h.shape[2]) + self._doubt))
+        power, axes = np.linalg.eigh(gram)
+        self._known = axes * np.sqrt(np.maximum(power, 0) / (1 + np.abs(power)))[:, None]
         J = self._for_known_loads(J)
         self._mimic = self._doubt @ h.conj().swapaxes(1, 2) @ J
         self.information: Reals = self._sum(J - h @ self._mimic).sum(axis=0)

@@ -16,10 +16,10 @@ TURN_MS = 40
 class Rig:
     """It is also the node's transport, on which `noise` comes at each turn."""
 
-    def __init__(self, flash):
+    def __init__(self, flash, chips=None):
         self.flash, self.ms, self.noise = flash, 0, b""
         self.board = Board("rig", clock_ms=lambda: self.ms)
-        self.bus = attach_chips(self.board, SETUP["chips"])
+        self.bus = attach_chips(self.board, chips or SETUP["chips"])
         self.reboot()
 
     def reboot(self):

@@ -23,10 +23,10 @@ _WORD_BYTES = 4
 class Image:
     """The counts, settings and arrays, under their names in `layout`. Every array has two dimensions."""
 
-    def __init__(self, data: bytes, layout: "ModuleType", memory: Memory) -> None:
+    def __init__(self, data: bytes, layout: "ModuleType", memory: Memory, magic: bytes = b"") -> None:
         start = PREAMBLE_BYTES + _WORD_BYTES * len(layout.COUNTS)
         end = start + _WORD_BYTES * len(SETTINGS)
-        _check_preamble(data, layout.MAGIC, end)
+        _check_preamble(data, magic or layout.MAGIC, end)
         self.count = _read_counts(data, layout.COUNTS)
         self.report_floats: int = layout.report_floats(self.count)
         self.settings = dict(zip(SETTINGS, _finite_floats(data[start:end])))
@@ -50,8 +50,8 @@ class Image:
 
 
 class LinearImage(Image):
-    def __init__(self, data: bytes, memory: Memory) -> None:
-        super().__init__(data, linear_layout, memory)
+    def __init__(self, data: bytes, memory: Memory, magic: bytes = b"") -> None:
+        super().__init__(data, linear_layout, memory, magic)
         count = self.count
         self.modes, self.statics, self.strains = count["modes"], count["statics"], count["strains"]
         self.members, self.dampings, self.loads = count["members"], count["dampings"], count["loads"]

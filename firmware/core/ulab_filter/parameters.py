@@ -63,6 +63,10 @@ class Parameters:
         self.variance[:] = np.minimum(np.maximum(np.array(variances), tuning.TINY), self._prior)
         self._root[:] = np.diag(np.sqrt(self.variance))
 
+    def doubt_along(self, slope: np.ndarray) -> float:
+        spread = np.dot(self._root, slope)
+        return float(np.dot(spread, spread))
+
     def finite(self) -> bool:
         return math.isfinite(np.dot(self.theta, self.variance))
 

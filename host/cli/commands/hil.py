@@ -9,7 +9,7 @@ from spanwatch.operations.replay import MismatchError, replay
 
 def run(arguments: Namespace, console: Console) -> None:
     structure, record, keywords = estimating.read_inputs(arguments, console)
-    keywords |= {name: getattr(arguments, name) for name in ("sensor", "sensor_faults", "link_faults")}
+    keywords |= {name: getattr(arguments, name) for name in ("sensor", "sensor_faults", "link_faults", "nodes")}
     try:
         result = replay(structure, record, arguments.port, **keywords)
     except MismatchError as error:

@@ -1,18 +1,81 @@
 """`spanwatch modes`"""
 
+import re
 from argparse import Namespace
+from contextlib import suppress
 
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import table
-from spanwatch.operations.structure import read_structure
+from spanwatch.cli.wording import table, warning_lines
+from spanwatch.errors import InputError
+from spanwatch.model.structure_file import MAX_FILE_BYTES
+from spanwatch.operations.measuring_modes import MeasuredMode, Modes, measure_modes
+from spanwatch.operations.structure import StructureFile, read_structure
+from spanwatch.records import read_record
+from spanwatch.text import read_text
+from spanwatch.wording import listed
 
 _MODES_SHOWN = 20
+_STRUCTURE_KEY = re.compile(r"^\s*(dofs|nodes|elements)\s*=|^\s*\[\[(nodes|elements)\]\]", re.MULTILINE)
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    structure = read_structure(arguments.structure)
+    files = list(arguments.files)
+    structure = read_structure(files.pop(0)) if _is_structure(files[0]) else None
+    if structure and not files:
+        console.answer({"frequencies_hz": structure.frequencies_hz}, _stated_lines(structure))
+        return
+    record = read_record(
+        files, align=arguments.align, rate_hz=arguments.rate or (structure.rate_hz if structure else None)
+    )
+    found = measure_modes(record, structure, start_s=arguments.start_s, end_s=arguments.end_s)
+    frequencies = structure.frequencies_hz if structure else [mode.frequency_hz for mode in found.measured]
+    console.answer({"frequencies_hz": frequencies} | found.to_dict(), _measured_lines(found, compared=bool(structure)))
+
+
+def _is_structure(path: str) -> bool:
+    with suppress(InputError):
+        return path.lower().endswith(".toml") or bool(
+            _STRUCTURE_KEY.search(read_text(path, limit_bytes=MAX_FILE_BYTES, what="file"))
+        )
+    return False
+
+
+def _stated_lines(structure: StructureFile) -> list[str]:
     frequencies = structure.frequencies_hz
     rows = [(str(n), f"{hz:#.5g} Hz", f"{1 / hz:#.4g} s") for n, hz in enumerate(frequencies[:_MODES_SHOWN], 1)]
     more = [f"--json lists all {len(frequencies)} modes."] if len(frequencies) > _MODES_SHOWN else []
-    lines = [structure.name, "", *table(">>>", [("Mode", "Frequency", "Period"), *rows]), *more]
-    console.answer({"frequencies_hz": frequencies}, lines)
+    return [structure.name, "", *table(">>>", [("Mode", "Frequency", "Period"), *rows]), *more]
+
+
+def _measured_lines(found: Modes, *, compared: bool) -> list[str]:
+    heading, width = (
+        ("Measured", "Damping", "Largest at", "Model's mode", "Model", "Off by", "MAC"),
+        7 if compared else 3,
+    )
+    lines = table(">><>>>>"[:width], [row[:width] for row in (heading, *map(_row, found.measured))]) * bool(
+        found.measured
+    )
+    if compared and found.measured:
+        agreeing = sum(mode.agrees for mode in found.measured)
+        advice = (
+            "It is worth trusting." if 2 * agreeing > len(found.measured) else "Check its supports, masses and sensors."
+        )
+        lines += [
+            "",
+            f"The model has {agreeing} of these {len(found.measured)} within 10 %, and with a MAC over 0.9. {advice}",
+        ]
+    if found.tones_hz:
+        lines += [f"Steady tones, which are no modes: {listed([f'{hz:.4g}' for hz in found.tones_hz])} Hz."]
+    return [*lines, *warning_lines(found.warnings)]
+
+
+def _row(mode: MeasuredMode) -> tuple[str, ...]:
+    measured = (
+        f"{mode.frequency_hz:#.4g} Hz",
+        f"{100 * mode.damping_ratio:.1f} %",
+        max(mode.shape, key=mode.shape.__getitem__),
+    )
+    if mode.model_frequency_hz is None:
+        return *measured, "none alike", "", "", ""
+    off = f"{100 * (mode.model_frequency_hz / mode.frequency_hz - 1):+z.1f} %"
+    return *measured, str(mode.model_mode), f"{mode.model_frequency_hz:#.4g} Hz", off, f"{mode.mac:.2f}"

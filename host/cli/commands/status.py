@@ -30,6 +30,9 @@ def _facts(health: Health) -> list[str]:
         ("Log", f"{len(status.log)} entries"),
         ("Link", f"{status.frames_dropped:,} damaged frames"),
     ]
+    if radio := status.radio:
+        in_step = "not in step" if radio.clock_doubt_us is None else f"in step to {radio.clock_doubt_us} µs"
+        rows.append(("Radio", f"{len(radio.silent_s)} neighbour(s), {in_step}, {radio.packets_forged:,} bad packets"))
     for chip in health.chips():
         state = f"its clock is off by {100 * chip['rate_error']:+.2f} %, which is corrected"
         rows.append((f"Chip {chip['id']}", f"{chip['type']}, {state if chip['working'] else 'silent'}"))

@@ -1,0 +1,140 @@
+"""Joins the node's own rows with its neighbours' shared channels, whatever the radio loses, repeats or reorders.
+
+Rows have the same numbers on every node, modulo 2**24.
+"""
+
+import struct
+from array import array
+
+from spanwatch.firmware.meter import float_array
+from spanwatch.firmware.network.envelopes import OVERHEAD_BYTES
+from spanwatch.firmware.runtime import elapsed
+from spanwatch.shared.network import MAX_PACKET_BYTES, NOBODY
+from spanwatch.shared.protocol import FLOAT_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from spanwatch.shared.network import NetworkPlan, Peer
+
+ROW_MASK = (1 << 24) - 1
+_HEAD = "<II"  # the next row that the sender needs, and the first that it sends
+HEAD_BYTES = 8
+_GATHER_MS, _ACKNOWLEDGE_MS, _RESEND_MS = 100, 10, 40
+_BURST = 4  # packets in one turn
+_MISSING = float("nan")
+
+
+def _apart(later: int, earlier: int) -> int:
+    return (later - earlier + (1 << 23) & ROW_MASK) - (1 << 23)
+
+
+class _Flow:
+    """Both directions between this node and one neighbour."""
+
+    def __init__(self, peer: "Peer", capacity: int) -> None:
+        self.peer, self.rows = peer, float_array(capacity * len(peer.received))
+        self.present = bytearray(capacity)
+        self.per_packet = (MAX_PACKET_BYTES - OVERHEAD_BYTES - HEAD_BYTES) // FLOAT_BYTES // max(len(peer.sent), 1)
+        self.needed = self.sent = self.acknowledged = self.spoke_ms = self.progress_ms = 0
+        self.owes_answer = False
+
+
+class Exchange:
+    def __init__(self, plan: "NetworkPlan", channels: int) -> None:
+        self._columns, self._patience, self.channels = plan.columns, plan.patience, channels
+        self._capacity = 1
+        while self._capacity < 2 * plan.patience:
+            self._capacity *= 2
+        self._own = float_array(self._capacity * len(plan.columns))
+        self._flows = {peer.number: _Flow(peer, self._capacity) for peer in plan.peers}
+        self.rows_alone = self.alone_for = 0  # without some neighbour's channels: in all, and of late
+        self.restart(0)
+
+    def restart(self, row: int) -> None:
+        self._next = self._end = row = row & ROW_MASK
+        self._held = 0  # own rows that can still be sent
+        for flow in self._flows.values():
+            flow.needed = flow.sent = flow.acknowledged = row
+            flow.present = bytearray(self._capacity)
+
+    @property
+    def waiting(self) -> int:
+        return _apart(self._end, self._next)
+
+    def has_room(self) -> bool:
+        return self.waiting <= self._patience
+
+    def put(self, rows: "array[float]", row: int) -> None:
+        width, slot = len(self._columns), self._end % self._capacity
+        self._own[slot * width : (slot + 1) * width] = rows[row * width : (row + 1) * width]
+        self._end, self._held = self._end + 1 & ROW_MASK, min(self._held + 1, self._capacity)
+
+    def take(self, rows: "array[float]", row: int, give_up: bool = False) -> bool:
+        """A row that lacks a neighbour's channels is missing altogether: the rest could mislead the filter."""
+        slot, at, flows = self._next % self._capacity, row * self.channels, self._flows.values()
+        whole = all([flow.present[slot] or not flow.peer.received for flow in flows])
+        if not self.waiting or not (whole or give_up or self.waiting >= self._patience):
+            return False
+        self._spread(self._own, slot, self._columns, rows, at)
+        self._next = self._next + 1 & ROW_MASK
+        for flow in flows:
+            self._spread(flow.rows, slot, flow.peer.received, rows, at)
+            flow.present[slot] = 0
+            self._note_needed(flow)
+        self.alone_for, self.rows_alone = 0 if whole else self.alone_for + 1, self.rows_alone + (not whole)
+        for place in range(at, at + self.channels * (not whole)):
+            rows[place] = _MISSING
+        return True
+
+    def hear(self, peer: int, body: bytes, now_ms: int) -> None:
+        flow, (acknowledged, first) = self._flows[peer], struct.unpack_from(_HEAD, body)
+        if _apart(acknowledged, flow.acknowledged) > 0 and _apart(acknowledged, flow.sent) <= 0:
+            flow.acknowledged, flow.progress_ms = acknowledged, now_ms
+        width, values = len(flow.peer.received), array("f", body[HEAD_BYTES:])
+        for row in range(len(values) // width if width else 0):
+            flow.owes_answer = True
+            if 0 <= _apart(first + row, self._next) < self._capacity:
+                slot = (first + row) % self._capacity
+                flow.rows[slot * width : (slot + 1) * width] = values[row * width : (row + 1) * width]
+                flow.present[slot] = 1
+        self._note_needed(flow)
+
+    def due(self, peer: int, now_ms: int, hurry: bool, listening: bool) -> "list[bytes]":
+        """The bodies to send now. A neighbour that is not `listening` gets only a sign of life."""
+        flow, bodies = self._flows[peer], []
+        oldest = self._end - (self._held if listening and flow.peer.sent else 0) & ROW_MASK
+        flow.sent = oldest if _apart(oldest, flow.sent) > 0 else flow.sent
+        flow.acknowledged = oldest if _apart(oldest, flow.acknowledged) > 0 else flow.acknowledged
+        quiet_ms = elapsed(now_ms, flow.spoke_ms)
+        if flow.sent == flow.acknowledged:
+            flow.progress_ms = now_ms
+        elif elapsed(now_ms, flow.progress_ms) >= _RESEND_MS:
+            flow.progress_ms = now_ms
+            bodies.append(self._body(flow, flow.acknowledged, _apart(flow.sent, flow.acknowledged)))
+        least = 1 if hurry or quiet_ms >= _GATHER_MS else flow.per_packet
+        while len(bodies) < _BURST and (count := min(_apart(self._end, flow.sent), flow.per_packet)) >= least:
+            bodies.append(self._body(flow, flow.sent, count))
+            flow.sent = flow.sent + count & ROW_MASK
+        if not bodies and quiet_ms >= (_ACKNOWLEDGE_MS * (not hurry) if flow.owes_answer else _GATHER_MS):
+            bodies.append(self._body(flow, flow.sent, 0))
+        if bodies:
+            flow.owes_answer = False
+            if flow.sent == self._end or quiet_ms >= _GATHER_MS or len(bodies[-1]) > HEAD_BYTES:
+                flow.spoke_ms = now_ms
+        return bodies
+
+    def _body(self, flow: _Flow, first: int, count: int) -> bytes:
+        width, rows = len(self._columns), range(first, first + min(count, flow.per_packet))
+        values = [self._own[row % self._capacity * width + column] for row in rows for column in flow.peer.sent]
+        return struct.pack(_HEAD, flow.needed, first) + bytes(array("f", values))
+
+    def _note_needed(self, flow: _Flow) -> None:
+        if _apart(self._next, flow.needed) > 0:
+            flow.needed = self._next
+        while _apart(flow.needed, self._next) < self._capacity and flow.present[flow.needed % self._capacity]:
+            flow.needed = flow.needed + 1 & ROW_MASK
+
+    def _spread(self, ring: "array[float]", slot: int, columns: bytes, rows: "array[float]", at: int) -> None:
+        for place, column in enumerate(columns):
+            if column != NOBODY:
+                rows[at + column] = ring[slot * len(columns) + place]

@@ -1,0 +1,87 @@
+"""Carries beacons and rows between this node and its neighbours. The radio brings nothing else: no configuration."""
+
+import struct
+
+from spanwatch.firmware.network.clock import BEACON_BYTES, Clock
+from spanwatch.firmware.network.envelopes import Envelopes
+from spanwatch.firmware.network.exchange import HEAD_BYTES, Exchange
+from spanwatch.firmware.runtime import clock_us, elapsed
+from spanwatch.shared.network import NEVER_HEARD, NOBODY, PEER_HEALTH, Secret
+from spanwatch.shared.protocol import FLOAT_BYTES, Tag
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from spanwatch.firmware.board import Board
+    from spanwatch.firmware.interfaces import Radio
+    from spanwatch.shared.network import NetworkPlan
+    from spanwatch.shared.protocol import Fields, Values
+
+_ROWS, _BEACON = 1, 2
+_BEACON_MS = 50
+_SILENT_MS = 2000
+_MOST_AT_ONCE = 32  # packets, so that a flood cannot hold the sampling up
+
+
+class Neighbours:
+    def __init__(
+        self, plan: "NetworkPlan", channels: int, secrets: "Fields", starts: int, board: "Board", radio: "Radio"
+    ) -> None:
+        """`starts` has been stored, so that it is larger at every start."""
+        self.plan, self._radio, self._clock_ms = plan, radio, board.clock_ms
+        numbers, start = [peer.number for peer in plan.peers], secrets.number(Secret.EPOCH) + starts
+        self._envelopes = Envelopes(secrets.data(Secret.KEY), plan.identity, plan.number, start, numbers)
+        self.clock = Clock(board.bus.clock_us if board.bus else clock_us, plan.parent != NOBODY)
+        self.exchange = Exchange(plan, channels)
+        self._silent_ms = {number: NEVER_HEARD for number in numbers}
+        self._timed = set() if plan.parent == NOBODY else {plan.parent}  # and the children, once they are heard
+        self._last_ms = self._beacon_ms = self._clock_ms()
+        self._parents_start = self._bytes_sent = 0
+
+    def close(self) -> None:
+        self._radio.close()
+
+    def turn(self, hurry: bool = False) -> None:
+        """With `hurry`, rows do not wait to fill a packet."""
+        now = self._clock_ms()
+        passed, self._last_ms = elapsed(now, self._last_ms), now
+        for _ in range(_MOST_AT_ONCE):
+            if (packet := self._radio.receive()) is None:
+                break
+            if opened := self._envelopes.open(packet):
+                self._hear(opened[0], opened[1], opened[2], now)
+        self.clock.keep_up()
+        for peer, silent_ms in self._silent_ms.items():
+            self._silent_ms[peer] = min(silent_ms + passed, NEVER_HEARD)
+            for body in self.exchange.due(peer, now, hurry, hurry or silent_ms < _SILENT_MS):
+                self._send(peer, _ROWS, body)
+        if elapsed(now, self._beacon_ms) >= _BEACON_MS:
+            self._beacon_ms = now
+            for peer in self._timed:
+                self._send(peer, _BEACON, self.clock.beacon(peer))
+
+    def status(self) -> "Values":
+        return {
+            Tag.OWN_CHANNELS: len(self.plan.columns),
+            Tag.PEERS: b"".join([struct.pack(PEER_HEALTH, *peer) for peer in self._silent_ms.items()]),
+            Tag.RADIO_BYTES: self._bytes_sent,
+            Tag.PACKETS_FORGED: self._envelopes.forged,
+            Tag.PACKETS_REPLAYED: self._envelopes.replayed,
+            Tag.ROWS_ALONE: self.exchange.rows_alone,
+            Tag.CLOCK_DOUBT: self.clock.doubt_us(),
+        }
+
+    def _hear(self, peer: int, kind: int, body: bytes, now: int) -> None:
+        self._silent_ms[peer] = 0
+        if kind == _ROWS and len(body) >= HEAD_BYTES and not len(body) % FLOAT_BYTES:
+            self.exchange.hear(peer, body, now)
+        elif kind == _BEACON and len(body) >= BEACON_BYTES:
+            if peer == self.plan.parent and self._envelopes.start_of(peer) != self._parents_start:
+                self._parents_start = self._envelopes.start_of(peer)
+                self.clock.forget_parent()
+            self._timed.add(peer)
+            self.clock.hear(peer, peer == self.plan.parent, body)
+
+    def _send(self, peer: int, kind: int, body: bytes) -> None:
+        packet = self._envelopes.seal(peer, kind, body)
+        self._bytes_sent += len(packet)
+        self._radio.send(peer, packet)

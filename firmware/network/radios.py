@@ -1,0 +1,108 @@
+"""The radios. Each is a `Radio`: it never waits, and a packet that it cannot send is one more that was lost."""
+
+from spanwatch.firmware.runtime import clock_ms, elapsed, load_module
+from spanwatch.shared.network import ESP_NOW, MAX_PACKET_BYTES, Secret
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from spanwatch.firmware.interfaces import Radio
+    from spanwatch.shared.network import NetworkPlan
+    from spanwatch.shared.protocol import Fields
+
+_EVERYONE = b"\xff" * 6
+_REJOIN_MS = 30_000
+_ESP_NOW_BUFFER_BYTES = 8192  # packets pile up while the filter works
+
+
+def open_radio(plan: "NetworkPlan", secrets: "Fields") -> "Radio":
+    if plan.radio == ESP_NOW:
+        return EspNowRadio(plan.wifi_channel)
+    return WifiRadio(plan, secrets) if Secret.WIFI_NAME in secrets else UdpRadio(plan)
+
+
+class UdpRadio:
+    def __init__(self, plan: "NetworkPlan") -> None:
+        socket = load_module("socket")
+        self._addresses = {peer.number: _address(*peer.address.split(":")) for peer in plan.peers}
+        host, port = plan.address.split(":")
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind(_address(host if host.startswith("127.") else "0.0.0.0", port))
+            self._socket.setblocking(False)
+        except OSError:
+            self._socket.close()
+            raise
+
+    def send(self, peer: int, packet: bytes) -> None:
+        try:
+            self._socket.sendto(packet, self._addresses[peer])
+        except OSError:
+            pass
+
+    def receive(self) -> bytes | None:
+        try:
+            return bytes(self._socket.recv(MAX_PACKET_BYTES))
+        except OSError:
+            return None
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class WifiRadio(UdpRadio):
+    def __init__(self, plan: "NetworkPlan", secrets: "Fields") -> None:
+        self._station = _station()
+        self._access = [secrets.data(tag).decode() for tag in (Secret.WIFI_NAME, Secret.WIFI_PASSWORD)]
+        self._join()
+        super().__init__(plan)
+
+    def send(self, peer: int, packet: bytes) -> None:
+        if self._station.isconnected():
+            super().send(peer, packet)
+        elif elapsed(clock_ms(), self._tried_ms) > _REJOIN_MS:
+            self._join()
+
+    def _join(self) -> None:
+        self._tried_ms = clock_ms()
+        try:
+            self._station.connect(*self._access)
+        except OSError:
+            pass  # an ESP32 is still trying by itself
+
+
+class EspNowRadio:
+    """Every packet is a broadcast and names its receiver, so no node needs to know another's hardware address."""
+
+    def __init__(self, channel: int) -> None:
+        self._link = load_module("espnow").ESPNow()
+        _station().config(channel=channel)
+        self._link.config(rxbuf=_ESP_NOW_BUFFER_BYTES)
+        self._link.active(True)
+        self._link.add_peer(_EVERYONE)
+
+    def send(self, _: int, packet: bytes) -> None:
+        try:
+            self._link.send(_EVERYONE, packet, False)
+        except OSError:
+            pass
+
+    def receive(self) -> bytes | None:
+        packet = self._link.irecv(0)[1]
+        return bytes(packet) if packet else None
+
+    def close(self) -> None:
+        self._link.active(False)
+
+
+def _address(host: str, port: str) -> "Any":
+    return load_module("socket").getaddrinfo(host, int(port))[0][-1]
+
+
+def _station() -> "Any":
+    network = load_module("network")
+    station = network.WLAN(network.STA_IF)
+    station.active(True)
+    station.config(pm=station.PM_NONE)  # a radio that dozes delays packets by tenths of a second
+    return station

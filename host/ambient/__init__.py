@@ -1,0 +1,1 @@
+"""Stiffness from wind and traffic, where only the loads' statistics can be known. See docs/ambient.md."""

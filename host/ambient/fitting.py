@@ -1,0 +1,140 @@
+"""Finds the likeliest parameters for some cross-spectra, and tests whether they explain them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from spanwatch.ambient.likelihood import Evaluation, Guess, Likelihood
+from spanwatch.arrays import Complexes, Flags, Reals
+from spanwatch.spectral.fitting import prior_information
+
+_LONGEST_STEP, _BOUNDS = 0.3, (-7.0, 4.0)
+_SETTLED, _SCOUTED = 0.05, 3.0  # of the cost
+_MOST_STEPS, _LEVELLING_STEPS = 40, 3
+_GROUP_WIDTH, _GROUP_COUNT = 0.03, 12  # the least share of its frequency, and of values, in a band that is tested
+_DOUBTFUL = 4.0  # standard deviations of the test
+_STRAY, _MOST_STRAY = 5.0, 0.05  # times the loudest that chance gives; of all bands
+_BLURRED = 1.5  # logarithm of the damping's factor: wide peaks find their way from further off
+_SCALES = (-0.7, -0.35, 0.35, 0.7)
+_WEAKENED, _SUSPECTS = -0.9, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    found: Evaluation
+    information: Reals  # on theta, with all else left free, and without its prior
+    surprise: float  # standard deviations by which the spectra miss more than they would by chance
+    excess: float  # that miss, as a chi-square
+    unexplained: float
+
+    @property
+    def theta(self) -> Reals:
+        return self.found.guess.theta
+
+    def stray_bands(self) -> Flags:
+        """A few narrow ones that are far louder than the model allows: a tone that wanders. Many are a misfit."""
+        counts, size = self.found.likelihood.data.counts, self.found.whitened.shape[1]
+        loudest = np.linalg.eigvalsh(self.found.whitened)[:, -1]
+        stray = ndimage.binary_dilation(loudest > _STRAY * (1 + np.sqrt(size / counts)) ** 2)
+        return np.asarray(stray & (stray.mean() < _MOST_STRAY))
+
+
+class Fitter:
+    def __init__(self, likelihood: Likelihood, tick: Callable[[], None]) -> None:
+        self._likelihood, self._tick = likelihood, tick
+        self._members = np.arange(likelihood.model.parameters) < likelihood.model.members
+
+    def search(self) -> Fit:
+        """A fit that fails its test may be in a false minimum, so other starts are tried."""
+        centre = self._likelihood.centre
+        best = self.refine(self._scout(centre + _BLURRED * ~self._members).guess)
+        for starts in (self._scaled, self._weakened):
+            if best.surprise > _DOUBTFUL:
+                rival = min(map(self._scout, starts(best)), key=lambda each: each.cost)
+                if rival.cost < best.found.cost - _SCOUTED:
+                    best = self.refine(rival.guess)
+        return best
+
+    def refine(self, guess: Guess) -> Fit:
+        found, information = self._descend(Evaluation(self._likelihood, guess), _SETTLED, _MOST_STEPS)
+        return Fit(found, on_theta(found, information), *_test(found))
+
+    def _scout(self, theta: Reals) -> Evaluation:
+        found = Evaluation(self._likelihood, self._likelihood.first_guess(theta))
+        found = self._descend(found, _SCOUTED, _LEVELLING_STEPS, held=True)[0]
+        return self._descend(found, _SCOUTED, _MOST_STEPS // 2)[0]
+
+    def _scaled(self, _: Fit) -> list[Reals]:
+        starts = [self._likelihood.centre + np.where(self._members, scale, _BLURRED / 2) for scale in _SCALES]
+        return [self._likelihood.centre, *self._likeliest(starts, 1)]
+
+    def _weakened(self, best: Fit) -> list[Reals]:
+        usual = np.where(self._members, np.median(best.theta[self._members]), self._likelihood.centre + _BLURRED / 2)
+        return self._likeliest(list(usual + _WEAKENED * np.eye(len(usual))[self._members]), _SUSPECTS)
+
+    def _likeliest(self, starts: list[Reals], count: int) -> list[Reals]:
+        return sorted(starts, key=lambda theta: Evaluation(self._likelihood, self._likelihood.first_guess(theta)).cost)[
+            :count
+        ]
+
+    def _descend(self, found: Evaluation, enough: float, steps: int, *, held: bool = False) -> tuple[Evaluation, Reals]:
+        """Fisher's scoring, with Levenberg's damping. While `held`, only the loads and the noise move."""
+        damping, count = 0.0, len(self._members)
+        for _ in range(steps):
+            information, pull = found.equations()
+            self._tick()
+            stiffened = information + np.diag(1e30 * held * (np.arange(len(pull)) < count))
+            for _ in range(8):
+                step = np.linalg.solve(stiffened + damping * np.diag(information.diagonal()), pull)
+                step *= _LONGEST_STEP / max(np.abs(step[:count][self._members]).max(), _LONGEST_STEP)
+                step[:count] = np.clip(found.guess.theta + np.clip(step[:count], -1, 1), *_BOUNDS) - found.guess.theta
+                if (better := self._tried(found, step)) is not None:
+                    break
+                damping = max(10 * damping, 1e-3)
+            else:
+                break
+            gained, found, damping = found.cost - better.cost, better, damping / 10
+            if gained < enough:
+                break
+        return found, information
+
+    def _tried(self, found: Evaluation, step: Reals) -> Evaluation | None:
+        try:
+            other = Evaluation(self._likelihood, found.guess.moved(step))
+        except np.linalg.LinAlgError:
+            return None
+        return other if other.cost < found.cost else None
+
+
+def on_theta(found: Evaluation, information: Reals) -> Reals:
+    count = len(found.guess.theta)
+    across = information[count:, :count]
+    whole = information[:count, :count] - across.T @ np.linalg.solve(information[count:, count:], across)
+    values, axes = np.linalg.eigh(whole - prior_information(found.likelihood.model))
+    return np.asarray(axes * np.maximum(values, 0) @ axes.T)
+
+
+def _test(found: Evaluation) -> tuple[float, float, float]:
+    """Sets the measured spectra beside the model's, in bands wide enough to tell a miss from chance."""
+    data, size = found.likelihood.data, found.whitened.shape[1]
+    starts, gathered = [0], 0.0
+    for band in range(len(data.hz)):
+        if gathered >= _GROUP_COUNT and data.hz[band] > (1 + _GROUP_WIDTH) * data.hz[starts[-1]]:
+            starts, gathered = [*starts, band], 0.0
+        gathered += data.counts[band]
+
+    def pooled(values: Reals | Complexes) -> Reals:
+        return np.add.reduceat(data.counts.reshape(-1, *[1] * (values.ndim - 1)) * values, starts)
+
+    counts = pooled(np.ones(len(data.hz)))
+    chi_square = float(np.sum(np.abs(pooled(found.whitened - np.eye(size))) ** 2 / counts[:, None, None]))
+    freedom = len(starts) * size**2
+    missed = np.sum(np.abs(pooled(data.matrices - found.expected)) ** 2, axis=(1, 2))
+    chance = pooled(np.einsum("bcc->b", found.expected).real ** 2)
+    measured = np.sum(np.abs(pooled(data.matrices)) ** 2, axis=(1, 2))
+    unexplained = np.sqrt(max(np.sum((missed - chance) / np.sqrt(measured)), 0) / np.sum(np.sqrt(measured)))
+    return (chi_square - freedom) / np.sqrt(4 * freedom), max(chi_square - freedom, 0), float(min(unexplained, 1))

@@ -1,0 +1,127 @@
+"""`auto` under wind and traffic: a fit of the cross-spectra, on the last stretch in which nothing changed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from spanwatch.ambient.fitting import Fit, Fitter
+from spanwatch.ambient.likelihood import Likelihood, with_ambient_forces
+from spanwatch.ambient.spectra import Spectra, cross_spectra, usable_band
+from spanwatch.errors import InputError
+from spanwatch.methods.batch import FITTING
+from spanwatch.methods.estimate import Estimate, History, Problem
+from spanwatch.methods.requirements import analysed, require_first_mode
+from spanwatch.methods.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.spectral.spikes import find_spikes
+from spanwatch.wording import listed
+
+FEWEST_CYCLES = 30  # of the first mode
+_CHECKED_CYCLES = 80  # in the shortest end of a record that is set beside the whole
+_CHECKS = 4  # halvings
+_CHANCE, _LEAST_CHANGE = 1e-5, 0.02
+_WIDTHS = (0.001, 0.004)  # of a band, over its frequency
+_WIDTH_BY_DAMPING = 0.4
+_BAND = 0.3
+_LEAST_ERROR = 0.001
+
+
+def estimate(problem: Problem) -> Estimate:
+    require_first_mode(problem.model, problem.rate_hz, _BAND)
+    fits, rows = _Fits(problem), range(len(problem.values))
+    whole = last = fits.fit(rows, None)
+    for halvings in range(1, _CHECKS + 1):
+        end = range(rows.stop - (rows.stop >> halvings), rows.stop)
+        if len(end) < _CHECKED_CYCLES * fits.period or np.isnan(fits.values[end.start :]).any(axis=1).mean() > 0.5:
+            break
+        if fits.differ(last, later := fits.fit(end, last)):
+            last, rows = fits.fit(end, None), end
+            last = min(last, later, key=lambda fit: fit.surprise)
+    found = fits.conclude(last)
+    if rows.start:
+        changed = f"Stiffness changed during the record, so only its last {len(rows) / problem.rate_hz:.4g} s count."
+        found = replace(found, warnings=(changed, *found.warnings))
+    problem.progress(FITTING, 1.0)
+    return replace(
+        found, steady_rows=rows, history=_history(problem, whole, last, rows) if problem.wants_history else None
+    )
+
+
+class _Fits:
+    def __init__(self, problem: Problem) -> None:
+        model, self._problem, self._steps = analysed(problem.model, problem.rate_hz), problem, 0
+        self._band_hz, self.period = usable_band(model, problem.rate_hz), 2 * np.pi * problem.rate_hz / model.omega[0]
+        self._model, values = with_ambient_forces(model, self._band_hz[1]), problem.values
+        self._channels = np.flatnonzero([np.isfinite(each).mean() > 0.5 and np.nanstd(each) > 0 for each in values.T])
+        self.values = values[:, self._channels]
+        self.values[find_spikes(self.values)] = np.nan
+        least = model.modes(np.zeros(model.parameters))[1][model.omega < 2 * np.pi * self._band_hz[1]].min()
+        self._width = float(np.clip(_WIDTH_BY_DAMPING * least, *_WIDTHS))
+        whole_rows = np.isfinite(self.values).all(axis=1).sum() * np.any(self._channels < len(model.structure.sensors))
+        if whole_rows < FEWEST_CYCLES * self.period:
+            least_s = FEWEST_CYCLES * self.period / problem.rate_hz
+            raise InputError(
+                f"Under ambient load the record needs at least {least_s:.3g} s in which its sensors work, "
+                f"which is {FEWEST_CYCLES} cycles of the first mode. Ten times that is better."
+            )
+
+    def fit(self, rows: range, near: Fit | None) -> Fit:
+        data = cross_spectra(self.values[rows.start : rows.stop], self._problem.rate_hz, self._band_hz, self._width)
+        fitter = self._fitter(data)
+        found = (
+            fitter.refine(near.found.guess.rescaled(near.found.likelihood.data.scale / data.scale))
+            if near
+            else fitter.search()
+        )
+        stray = found.stray_bands()
+        if not stray.any():
+            return found
+        tones = [
+            float(np.mean(data.hz[run]))
+            for run in np.split(np.flatnonzero(stray), np.flatnonzero(np.diff(np.flatnonzero(stray)) > 1) + 1)
+        ]
+        return self._fitter(replace(data.only(~stray), tones_hz=(*data.tones_hz, *tones))).refine(found.found.guess)
+
+    def differ(self, whole: Fit, end: Fit) -> bool:
+        """The end is part of the whole, so their difference has the difference of their covariances."""
+        longer, shorter = (self._doubt(fit) for fit in (whole, end))
+        change = (end.theta - whole.theta)[: len(longer)]
+        chi_square = change @ np.linalg.solve(
+            shorter - np.minimum(0.5, np.trace(longer) / np.trace(shorter)) * shorter, change
+        )
+        return bool(stats.chi2.sf(chi_square, len(change)) < _CHANCE and np.abs(change).max() > _LEAST_CHANGE)
+
+    def conclude(self, fit: Fit) -> Estimate:
+        chance = covariance(self._model, fit.theta, fit.information)
+        model_error = np.hypot(ABSORBED * np.sqrt(fit.excess * chance.diagonal()), _LEAST_ERROR)
+        found, tones = (
+            assess(self._model, fit.theta, chance, model_error, fit.unexplained),
+            fit.found.likelihood.data.tones_hz,
+        )
+        if found.unresolved.all():
+            return replace(found, warnings=(UNSHAKEN,), inseparable=())
+        left_out = (
+            f"A steady tone at {listed([f'{hz:.4g}' for hz in sorted(tones)])} Hz, such as an engine's, is left out."
+        )
+        distrust = poor_fit(f"{fit.unexplained:.0%} of the spectra is unexplained beyond chance")
+        return replace(found, warnings=(left_out,) * bool(tones), distrust=(distrust,) * (fit.unexplained > POOR_SHARE))
+
+    def _doubt(self, fit: Fit) -> np.ndarray:
+        return (1 + ABSORBED**2 * fit.excess) * covariance(self._model, fit.theta, fit.information)
+
+    def _fitter(self, data: Spectra) -> Fitter:
+        return Fitter(Likelihood(self._model, self._channels, data, self._problem.centre), self._tick)
+
+    def _tick(self) -> None:
+        self._steps += 1
+        self._problem.progress(FITTING, 1 - 0.96**self._steps)
+
+
+def _history(problem: Problem, whole: Fit, last: Fit, rows: range) -> History:
+    """Loads and motion cannot be known. Before a change, the ratios are those of the whole record."""
+    places, members = np.arange(len(problem.values), dtype=float), problem.model.members
+    ratios = np.exp(np.where(places[:, None] < rows.start, whole.theta[:members], last.theta[:members]))
+    sizes = (len(problem.model.structure.loads), len(problem.watched), len(problem.watched))
+    return History(places, ratios, *(np.full((len(places), size), np.nan) for size in sizes))
