@@ -120,7 +120,7 @@ static float follow_levels(const job_t *job, float span, float noise_gain, float
     for (int i = 0; i < job->sensors; i++) {
         noise += sw_square(l->selector[i]) * floor_of(job->filter, i) * noise_gain;
     }
-    float clear = sw_clip(2.0f - 4.0f * noise / l->quick, 0.0f, 1.0f), rate = slow * share;
+    float clear = sw_clip(2.0f - 4.0f * noise / sw_min(l->quick, l->level), 0.0f, 1.0f), rate = slow * share;
     l->age -= (1.0f - clear) * span;
     rate = sw_min(rate * clear, 1.0f);
     l->contrast += rate * (4.0f * l->third_power / power - 3.0f - l->contrast);

@@ -16,12 +16,12 @@ def ram_bytes(counts: dict[str, int]) -> int:
 
 
 def instructions(counts: dict[str, int]) -> int:
+    """The trips of the core's loops, each times a weight fitted to counts on the emulated Cortex-M4F."""
     m, n, r, c, p = _sizes(counts)
-    modes = n * n * (6 * SWEEPS * n + 10 * r + 5 * c)
-    measuring = m * (n * (12 * r + p * (5 * c + 25) + 3 * c * (c + 10)) + c * (4 * p * (c + p + 30) + 4 * c * c))
-    return round(
-        700 + 230 * counts["channels"] + m * (70 + 50 * c + 4.6 * c * c) + (modes + measuring) / counts["cycle"]
-    )
+    listening = 2200 + 154 * counts["channels"] + m * c * (60 + 5 * c)
+    modes = 1.19 * n * n * (6 * SWEEPS * n + 10 * r + 5 * c)
+    measuring = 0.65 * m * (n * (12 * r + p * (5 * c + 25) + 3 * c * (c + 10)) + 4 * c * (p * (c + p + 30) + c * c))
+    return round(listening + (modes + measuring) / counts["cycle"])
 
 
 def _sizes(counts: dict[str, int]) -> tuple[int, ...]:

@@ -20,6 +20,7 @@ _DOUBTFUL = 4.0  # standard deviations of the test
 _STRAY, _MOST_STRAY = 5.0, 0.05  # times the loudest that chance gives; of all bands
 _BLURRED = 1.5  # logarithm of the damping's factor: wide peaks find their way from further off
 _SCALES = (-0.7, -0.35, 0.35, 0.7)
+_CREDIBLE = (15.0, 40.0)  # a peak's evidence: the best of a thousand chance ones has up to the first
 _WEAKENED, _SUSPECTS = -0.9, 2
 
 
@@ -61,6 +62,8 @@ class Fitter:
 
     def refine(self, guess: Guess) -> Fit:
         found, information = self._descend(Evaluation(self._likelihood, guess), _SETTLED, _MOST_STEPS)
+        if (weights := _credibility(found)).min() < 1:
+            information = found.equations(weights)[0]
         return Fit(found, on_theta(found, information), *_test(found))
 
     def _scout(self, theta: Reals) -> Evaluation:
@@ -116,6 +119,14 @@ def on_theta(found: Evaluation, information: Reals) -> Reals:
     whole = information[:count, :count] - across.T @ np.linalg.solve(information[count:, count:], across)
     values, axes = np.linalg.eigh(whole - prior_information(found.likelihood.model))
     return np.asarray(axes * np.maximum(values, 0) @ axes.T)
+
+
+def _credibility(found: Evaluation) -> Reals:
+    """(bands,): a peak so faint that chance could have made it may be anywhere, so its bands teach nothing."""
+    likelihood = found.likelihood
+    peaks_hz = likelihood.model.modes(found.guess.theta)[0]
+    nearest = np.abs(np.log(likelihood.data.hz[:, None] / peaks_hz)).argmin(axis=1)
+    return np.interp(np.bincount(nearest, found.evidence()), _CREDIBLE, (0, 1))[nearest]
 
 
 def _test(found: Evaluation) -> tuple[float, float, float]:

@@ -121,9 +121,15 @@ class Evaluation:
         """(bands, channels)"""
         return np.asarray(np.sum(np.abs(self._h) ** 2, axis=2))
 
-    def equations(self) -> tuple[Reals, Reals]:
+    def evidence(self) -> Reals:
+        """(bands,): by how much the logarithm of the likelihood should favour this response over noise alone."""
+        noise = self.guess.noise
+        loudness = self.signal_power() @ np.exp(-noise)
+        return np.asarray(self.likelihood.data.counts * (loudness - self._spans + noise.sum()))
+
+    def equations(self, weights: Reals | float = 1.0) -> tuple[Reals, Reals]:
         """Fisher's information on all the unknowns, and the pull on them. Both hold the priors'."""
-        counts, shapes, size = self.likelihood.data.counts, len(self.guess.spread), self.whitened.shape[1]
+        counts, shapes, size = weights * self.likelihood.data.counts, len(self.guess.spread), self.whitened.shape[1]
         rest = len(self.guess.theta) + size + self.guess.spectra.size
         information, pull, mixed = np.zeros((rest, rest)), np.zeros(rest), np.zeros((rest, shapes**2))
         pairs, spread_pull = np.zeros((shapes**2, shapes**2)), np.zeros((shapes, shapes))

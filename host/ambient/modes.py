@@ -12,16 +12,17 @@ from scipy import fft, signal
 
 from spanwatch.arrays import Complexes, Reals
 
-_LAGS, _REFERENCES = 30, 8
-_ORDERS = range(20, 62, 2)
+_FEWEST_LAGS, _REFERENCES = 16, 8  # later lags are mostly chance
+_ORDERS = range(14, 42, 2)
 _TOP, _STEP = 0.38, 3  # of each rate; from one rate to the next
-_FEWEST_SAMPLES = 20 * _LAGS
+_FEWEST_SAMPLES = 600
 _TONE, _MOST_DAMPING = 0.001, 0.15
 _SAME_FREQUENCY, _SAME_SHAPE, _SAME_DAMPING = 0.01, 0.95, 2.0
 _STABLE = 0.6  # of the orders, in which a mode must come back
 _LEAST_SHARE = 1e-4  # of the band's power
 _LEAST_CHANCES = 3.0  # times the error of a correlation
 _MOST_CHANNELS = 32
+_FLANK, _SHOULDER_SHAPE, _STANDS_OUT = 1.7, 0.9, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,11 @@ def measured_modes(values: Reals, rate_hz: float) -> list[Mode]:
     """Slowest first, and tones among them. Missing values count as 0."""
     series = np.nan_to_num(values - np.nanmean(values, axis=0))
     scale = series.std(axis=0) + np.finfo(float).tiny
-    series, found = series / scale, []
+    series, found = series / scale, list[Mode]()
     while len(series) >= _FEWEST_SAMPLES:
         is_last = len(series) < _STEP * _FEWEST_SAMPLES
         lowest = 0.02 if is_last else 0.9 * _TOP / _STEP
-        for mode in _stable(_poles(series, rate_hz)):
+        for mode in _without_shoulders(_stable(_poles(series, rate_hz)), series, rate_hz):
             if lowest < mode.frequency_hz / rate_hz < _TOP and not any(_alike(mode, each, 3) for each in found):
                 found.append(mode)
         series, rate_hz = signal.resample_poly(series, 1, _STEP, axis=0), rate_hz / _STEP
@@ -65,14 +66,15 @@ def _poles(series: Reals, rate_hz: float) -> list[list[Mode]]:
     """For each order of model. Differences keep the slower bands from using the orders up."""
     series = np.diff(series, axis=0)
     axes = np.linalg.eigh(series.T @ series)[1][:, ::-1][:, :_MOST_CHANNELS]
-    spectra = fft.rfft(series @ axes, fft.next_fast_len(len(series) + 2 * _LAGS, real=True), axis=0)
+    lags = max(_FEWEST_LAGS, _ORDERS[-1] // axes.shape[1] + 2)
+    spectra = fft.rfft(series @ axes, fft.next_fast_len(len(series) + 2 * lags, real=True), axis=0)
     size, references = axes.shape[1], spectra[:, :_REFERENCES].conj()
     lagged = np.stack(
-        [fft.irfft(each[:, None] * references, axis=0)[2 : 2 * _LAGS + 2] for each in spectra.T], axis=1
+        [fft.irfft(each[:, None] * references, axis=0)[2 : 2 * lags + 2] for each in spectra.T], axis=1
     ) / len(series)
-    left, weights, right = np.linalg.svd(np.block([[lagged[i + j] for j in range(_LAGS)] for i in range(_LAGS)]), False)
+    left, weights, right = np.linalg.svd(np.block([[lagged[i + j] for j in range(lags)] for i in range(lags)]), False)
     power, orders = float(np.mean(np.sum(series**2, axis=1))), []
-    for order in (min(order, len(weights) - size) for order in _ORDERS):
+    for order in _ORDERS:
         seen = left[:, :order] * np.sqrt(weights[:order])
         steps, vectors = np.linalg.eig(np.linalg.lstsq(seen[:-size], seen[size:])[0])
         shapes, reach = (
@@ -86,7 +88,7 @@ def _poles(series: Reals, rate_hz: float) -> list[list[Mode]]:
                 np.linalg.norm(shapes, axis=0) * np.linalg.norm(reach, axis=1) / power,
             )
         # Noise alone gives poles too, but none whose share stands out of the chance in its own narrow band.
-        chance = _LEAST_CHANCES * np.sqrt(np.maximum(-s.real, 1 / _LAGS) / len(series) / size)
+        chance = _LEAST_CHANCES * np.sqrt(np.maximum(-s.real, 1 / lags) / len(series) / size)
         kept = np.flatnonzero(
             (s.imag > 0) & (damping > -_TONE) & (damping < _MOST_DAMPING) & (shares > np.minimum(chance, _LEAST_SHARE))
         )
@@ -107,6 +109,27 @@ def _stable(orders: list[list[Mode]]) -> list[Mode]:
         found.append(Mode(float(np.median([each.frequency_hz for each in kin])), middle.damping_ratio, middle.shape))
         left = [each for each in left if not _alike(found[-1], each, 3)]
     return found
+
+
+def _without_shoulders(modes: list[Mode], series: Reals, rate_hz: float) -> list[Mode]:
+    """The flank of a peak has bumps by chance, which have its shape. One must stand out to count as a mode."""
+    peaks = {mode: _peak(mode, series, rate_hz) for mode in modes}
+
+    def is_shoulder(mode: Mode, of: Mode) -> bool:
+        near = 1 / _FLANK < mode.frequency_hz / of.frequency_hz < _FLANK and not of.is_tone
+        return near and peaks[mode][0] < peaks[of][0] and mac(mode.shape, of.shape) > _SHOULDER_SHAPE
+
+    return [mode for mode in modes if peaks[mode][1] > _STANDS_OUT or not any(is_shoulder(mode, of) for of in modes)]
+
+
+def _peak(mode: Mode, series: Reals, rate_hz: float) -> tuple[float, float]:
+    """Its power, and by how many standard deviations that is above its flanks'."""
+    power = np.abs(fft.rfft(series @ mode.real_shape() / np.linalg.norm(mode.real_shape()))) ** 2
+    centre = mode.frequency_hz / rate_hz * len(series)
+    widths = (np.arange(len(power)) - centre) / max(mode.damping_ratio * centre, 1)
+    top, below, above = (power[np.abs(widths - middle) <= half] for middle, half in ((0, 1), (-3.5, 1.5), (3.5, 1.5)))
+    flanks = np.mean([np.log(each.mean()) for each in (below, above) if len(each)])
+    return float(top.mean()), float((np.log(top.mean()) - flanks) * np.sqrt(0.75 * len(top)))
 
 
 def _alike(first: Mode, second: Mode, leeway: float = 1) -> bool:

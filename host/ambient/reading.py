@@ -14,7 +14,7 @@ from spanwatch.model.modal import Model
 
 _LEAST_ERROR = 0.004  # the peaks lean with the load's spectrum, which a node does not know
 _BY_CHANCE, _MODEL_ERROR = 0.1, 0.3  # the misfit that a right model shows; and of what is beyond it
-_POOR_MISFIT = 0.35
+_POOR_MISFIT = 0.25  # right models of random structures reach 0.17
 
 
 class AmbientReader(ReportReader):

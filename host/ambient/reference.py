@@ -47,7 +47,8 @@ class Listener:
         self.quick += self.remembering(span, tuning.QUICK_MEMORY) * (power - self.quick)
         self.level += self.remembering(span, tuning.LEVEL_MEMORY) * (power - self.level)
         self.level = float(np.clip(self.level, self.quick / tuning.LEVEL_SWING, self.quick * tuning.LEVEL_SWING))
-        share, clear = min(power / self.level, tuning.LEVEL_SWING), float(np.clip(2 - 4 * noise / self.quick, 0, 1))
+        share = min(power / self.level, tuning.LEVEL_SWING)
+        clear = float(np.clip(2 - 4 * noise / min(self.quick, self.level), 0, 1))  # noise alone has loud moments too
         rate = min(self.remembering(span, tuning.LONG_MEMORY) * share * clear, 1.0)
         self.age -= (1 - clear) * span
         self.contrast += rate * (4 * third / power - 3 - self.contrast)

@@ -139,7 +139,8 @@ class Listener:
         self._quick += self._remembering(span, tuning.QUICK_MEMORY) * (power - self._quick)
         self._level += self._remembering(span, tuning.LEVEL_MEMORY) * (power - self._level)
         self._level = min(max(self._level, self._quick / tuning.LEVEL_SWING), self._quick * tuning.LEVEL_SWING)
-        share, clear = min(power / self._level, tuning.LEVEL_SWING), min(max(2 - 4 * noise / self._quick, 0.0), 1.0)
+        share = min(power / self._level, tuning.LEVEL_SWING)
+        clear = min(max(2 - 4 * noise / min(self._quick, self._level), 0.0), 1.0)
         rate = min(self._remembering(span, tuning.LONG_MEMORY) * share * clear, 1.0)
         self._age -= (1 - clear) * span
         self._contrast += rate * (4 * third / power - 3 - self._contrast)
