@@ -169,7 +169,12 @@ static void judge_fit(const job_t *job, float span, float weight) {
     for (int i = 0; i < job->sensors; i++) {
         l->missed[i] += rate * (job->miss[i] - l->missed[i]);
     }
-    float missed = sw_dot(l->missed, l->missed, job->sensors) / sw_dot(job->shape, job->shape, job->sensors);
+    float size = sw_dot(job->shape, job->shape, job->sensors), heard = 0.0f;
+    float missed = sw_dot(l->missed, l->missed, job->sensors) / size;
+    for (int i = 0; i < job->sensors; i++) {
+        heard += sw_row(l->usual, i)[i];
+    }
+    weight *= sw_square(size / sw_max(heard, size)); /* louder neighbours bend a faint mode's shape */
     rate = weight * sw_max(SW_MISFIT_RATE, 1.0f / sw_max(job->filter->ambient->judged += weight, 1.0f));
     levels->misfit = sw_sqrt(sw_square(levels->misfit) + rate * (sw_min(missed, 1.0f) - sw_square(levels->misfit)));
     levels->unexplained = levels->misfit;

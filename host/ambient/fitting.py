@@ -19,6 +19,7 @@ _GROUP_WIDTH, _GROUP_COUNT = 0.03, 12  # the least share of its frequency, and o
 _DOUBTFUL = 4.0  # standard deviations of the test
 _STRAY, _MOST_STRAY = 5.0, 0.05  # times the loudest that chance gives; of all bands
 _BLURRED = 1.5  # logarithm of the damping's factor: wide peaks find their way from further off
+_BLURRED_STEPS, _SAME_PLACE = 8, 0.05
 _SCALES = (-0.7, -0.35, 0.35, 0.7)
 _CREDIBLE = (15.0, 40.0)  # a peak's evidence: the best of a thousand chance ones has up to the first
 _WEAKENED, _SUSPECTS = -0.9, 2
@@ -52,7 +53,11 @@ class Fitter:
     def search(self) -> Fit:
         """A fit that fails its test may be in a false minimum, so other starts are tried."""
         centre = self._likelihood.centre
-        best = self.refine(self._scout(centre + _BLURRED * ~self._members).guess)
+        sharp = self._scout(centre)
+        blurred = self._scout(centre + _BLURRED * ~self._members, _BLURRED_STEPS).guess.theta
+        if np.abs(blurred - sharp.guess.theta)[self._members].max() > _SAME_PLACE:
+            sharp = min(sharp, self._scout(np.where(self._members, blurred, centre)), key=lambda each: each.cost)
+        best = self.refine(sharp.guess)
         for starts in (self._scaled, self._weakened):
             if best.surprise > _DOUBTFUL:
                 rival = min(map(self._scout, starts(best)), key=lambda each: each.cost)
@@ -66,23 +71,22 @@ class Fitter:
             information = found.equations(weights)[0]
         return Fit(found, on_theta(found, information), *_test(found))
 
-    def _scout(self, theta: Reals) -> Evaluation:
+    def _scout(self, theta: Reals, steps: int = _MOST_STEPS // 2) -> Evaluation:
         found = Evaluation(self._likelihood, self._likelihood.first_guess(theta))
         found = self._descend(found, _SCOUTED, _LEVELLING_STEPS, held=True)[0]
-        return self._descend(found, _SCOUTED, _MOST_STEPS // 2)[0]
+        return self._descend(found, _SCOUTED, steps)[0]
 
     def _scaled(self, _: Fit) -> list[Reals]:
         starts = [self._likelihood.centre + np.where(self._members, scale, _BLURRED / 2) for scale in _SCALES]
-        return [self._likelihood.centre, *self._likeliest(starts, 1)]
+        return self._likeliest(starts, 2)
 
     def _weakened(self, best: Fit) -> list[Reals]:
         usual = np.where(self._members, np.median(best.theta[self._members]), self._likelihood.centre + _BLURRED / 2)
         return self._likeliest(list(usual + _WEAKENED * np.eye(len(usual))[self._members]), _SUSPECTS)
 
     def _likeliest(self, starts: list[Reals], count: int) -> list[Reals]:
-        return sorted(starts, key=lambda theta: Evaluation(self._likelihood, self._likelihood.first_guess(theta)).cost)[
-            :count
-        ]
+        costs = [Evaluation(self._likelihood, self._likelihood.first_guess(theta)).cost for theta in starts]
+        return [starts[place] for place in np.argsort(costs)[:count]]
 
     def _descend(self, found: Evaluation, enough: float, steps: int, *, held: bool = False) -> tuple[Evaluation, Reals]:
         """Fisher's scoring, with Levenberg's damping. While `held`, only the loads and the noise move."""
@@ -95,7 +99,7 @@ class Fitter:
                 step = np.linalg.solve(stiffened + damping * np.diag(information.diagonal()), pull)
                 step *= _LONGEST_STEP / max(np.abs(step[:count][self._members]).max(), _LONGEST_STEP)
                 step[:count] = np.clip(found.guess.theta + np.clip(step[:count], -1, 1), *_BOUNDS) - found.guess.theta
-                if (better := self._tried(found, step)) is not None:
+                if (better := self._tried(found, step) or self._tried(found, step / 3)) is not None:
                     break
                 damping = max(10 * damping, 1e-3)
             else:
@@ -126,7 +130,7 @@ def _credibility(found: Evaluation) -> Reals:
     likelihood = found.likelihood
     peaks_hz = likelihood.model.modes(found.guess.theta)[0]
     nearest = np.abs(np.log(likelihood.data.hz[:, None] / peaks_hz)).argmin(axis=1)
-    return np.interp(np.bincount(nearest, found.evidence()), _CREDIBLE, (0, 1))[nearest]
+    return np.asarray(np.interp(np.bincount(nearest, found.evidence()), _CREDIBLE, (0, 1))[nearest])
 
 
 def _test(found: Evaluation) -> tuple[float, float, float]:

@@ -24,9 +24,9 @@ KNOTS = 10
 _BEND = 1.0  # standard deviation of the second difference of a spectrum's logarithm
 _LOOSE = 1e-3  # information that only keeps an unseen level in place
 _EVEN = 1.0  # the pull of the spread towards an even one, in observations
-_SPARE_SHAPES = 4  # of ambient force, beyond the number of channels
+_SPARE_SHAPES = 4  # of ambient force, beyond one for each channel, and for each mode in the band
 _LEAST_NOISE = 1e-9
-_BLOCK = 256  # bands
+_BLOCK = 24  # bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ def with_ambient_forces(model: Model, top_hz: float) -> Model:
     """As further loads: the fewest shapes that do all that the sensors can feel of them."""
     reach = np.linalg.norm(model.pickups / model.omega ** (2 - model.orders[:, None]), axis=0)
     felt = reach * np.minimum(2 * np.pi * top_hz / model.omega, 1) ** 2
-    shapes = np.linalg.svd(felt[:, None] * model.ambient, full_matrices=False)[2][: len(model.orders) + _SPARE_SHAPES]
+    count = max(len(model.orders), np.count_nonzero(model.omega < 2 * np.pi * top_hz)) + _SPARE_SHAPES
+    shapes = np.linalg.svd(felt[:, None] * model.ambient, full_matrices=False)[2][:count]
     forces, none = model.ambient @ shapes.T, np.zeros((len(model.orders), len(shapes)))
     return replace(model, forces=np.hstack([model.forces, forces]), feedthrough=np.hstack([model.feedthrough, none]))
 

@@ -5,6 +5,7 @@ Each octave-and-more of frequency is taken at a rate of its own, so that slow mo
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ _ORDERS = range(14, 42, 2)
 _TOP, _STEP = 0.38, 3  # of each rate; from one rate to the next
 _FEWEST_SAMPLES = 600
 _TONE, _MOST_DAMPING = 0.001, 0.15
-_SAME_FREQUENCY, _SAME_SHAPE, _SAME_DAMPING = 0.01, 0.95, 2.0
+_SAME_FREQUENCY, _SAME_SHAPE, _SAME_DAMPING = 0.015, 0.95, 3.0
 _STABLE = 0.6  # of the orders, in which a mode must come back
 _LEAST_SHARE = 1e-4  # of the band's power
 _LEAST_CHANCES = 3.0  # times the error of a correlation
@@ -47,10 +48,11 @@ def mac(first: Complexes | Reals, second: Complexes | Reals) -> float:
     return float(abs(np.vdot(first, second)) ** 2 / sizes) if sizes else 0.0
 
 
-def measured_modes(values: Reals, rate_hz: float) -> list[Mode]:
-    """Slowest first, and tones among them. Missing values count as 0."""
+def measured_modes(values: Reals, rate_hz: float, kinds: Sequence[str] = ()) -> list[Mode]:
+    """Slowest first, and tones among them. Missing values count as 0. Channels of one kind share a scale."""
     series = np.nan_to_num(values - np.nanmean(values, axis=0))
-    scale = series.std(axis=0) + np.finfo(float).tiny
+    alike = np.array([[kind == other for other in kinds] for kind in kinds] or np.ones((values.shape[1],) * 2))
+    scale = np.sqrt(alike @ series.var(axis=0) / alike.sum(axis=1)) + np.finfo(float).tiny
     series, found = series / scale, list[Mode]()
     while len(series) >= _FEWEST_SAMPLES:
         is_last = len(series) < _STEP * _FEWEST_SAMPLES

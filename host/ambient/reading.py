@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanwatch.filter.reading import SHAKEN, ReportReader, restart_warnings
+from spanwatch.filter.reading import SHAKEN, ReportReader, restart_warnings, too_stiff
 from spanwatch.methods.estimate import Estimate, History
 from spanwatch.methods.uncertainty import UNSHAKEN, assess, poor_fit
 from spanwatch.model.modal import Model
 
 _LEAST_ERROR = 0.004  # the peaks lean with the load's spectrum, which a node does not know
-_BY_CHANCE, _MODEL_ERROR = 0.1, 0.3  # the misfit that a right model shows; and of what is beyond it
-_POOR_MISFIT = 0.25  # right models of random structures reach 0.17
+_BY_CHANCE, _MODEL_ERROR = 0.08, 0.5  # the misfit that a right model shows; and of what is beyond it
+_POOR_MISFIT = 0.12  # which a right model seldom reaches
 
 
 class AmbientReader(ReportReader):
@@ -34,7 +34,7 @@ class AmbientReader(ReportReader):
         found = assess(self.model, read.theta, np.diag(read.variances), model_error, float(read.unexplained))
         if read.learned < SHAKEN:
             return replace(found, warnings=(UNSHAKEN,), inseparable=())
-        distrust = (poor_fit(f"the measured mode shapes differ from its own by {read.misfit:.0%}"),)
-        return replace(
-            found, distrust=distrust * bool(read.misfit > _POOR_MISFIT), warnings=restart_warnings(float(read.restarts))
-        )
+        distrust = too_stiff(read.theta[: self.model.members])
+        if read.misfit > _POOR_MISFIT:
+            distrust = (poor_fit(f"the measured mode shapes differ from its own by {read.misfit:.0%}"),)
+        return replace(found, distrust=distrust, warnings=restart_warnings(float(read.restarts)))

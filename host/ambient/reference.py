@@ -140,11 +140,10 @@ class AmbientReference:
 
     def _judge_fit(self, each: Listener, miss: Reals, shape: Reals, span: float, weight: float) -> None:
         each.missed += weight * each.remembering(span, tuning.LEVEL_MEMORY) * (miss - each.missed)
+        size = shape @ shape
+        weight *= (size / max(np.trace(each.usual), size)) ** 2  # louder neighbours bend a faint mode's shape
         self._judged += weight
-        rate, missed = (
-            weight * max(tuning.MISFIT_RATE, 1 / max(self._judged, 1)),
-            each.missed @ each.missed / (shape @ shape),
-        )
+        rate, missed = weight * max(tuning.MISFIT_RATE, 1 / max(self._judged, 1)), each.missed @ each.missed / size
         self._misfit = float(np.sqrt(self._misfit**2 + rate * (min(float(missed), 1.0) - self._misfit**2)))
 
     def _tune(self, mode: int, shapes: Reals, slope: Reals, decay: float) -> None:

@@ -15,6 +15,7 @@ from spanwatch.model.modal import Model
 _PIECE_CYCLES = 1000  # of the lowest frequency: far longer than any mode rings
 _TAPER = 0.05  # of a piece, at each end
 _LOWEST, _HIGHEST, _TOP = 0.4, 2.0, 0.38  # of the first frequency, of the last, and of the rate
+_MOST_MODES = 32  # the work grows with the fourth power of their number
 _HOLE = 4  # samples: a shorter gap is bridged
 _LEVEL_CYCLES = 3
 
@@ -35,7 +36,8 @@ class Spectra:
 
 def usable_band(model: Model, rate_hz: float) -> tuple[float, float]:
     first_hz, last_hz = model.omega[[0, -1]] / (2 * np.pi)
-    return _LOWEST * first_hz, min(_TOP * rate_hz, _HIGHEST * last_hz)
+    crowded_hz = model.omega[_MOST_MODES:].min(initial=np.inf) / (2 * np.pi)
+    return _LOWEST * first_hz, min(_TOP * rate_hz, _HIGHEST * last_hz, crowded_hz)
 
 
 def cross_spectra(values: Reals, rate_hz: float, band_hz: tuple[float, float], width: float) -> Spectra:

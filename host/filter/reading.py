@@ -51,6 +51,11 @@ def restart_warnings(restarts: float) -> tuple[str, ...]:
     return (f"The filter lost track of the structure and started again {restarts:.0f} time(s).",) * bool(restarts)
 
 
+def too_stiff(logarithms: Reals) -> tuple[str, ...]:
+    at_bound = bool(np.any(logarithms > tuning.HIGHEST_STIFFNESS_LOG - 0.01))
+    return (poor_fit("a member would have to be many times stiffer than stated"),) * at_bound
+
+
 class ReportReader:
     def __init__(self, model: Model, rate_hz: float) -> None:
         self.model, self.rate_hz = model, rate_hz
@@ -114,12 +119,9 @@ class ReportReader:
         return np.asarray(granted * np.outer(widening, widening))
 
     def _distrust(self, read: Report, found: Estimate) -> tuple[str, ...]:
-        theta = read.theta[: self.model.members]
         if read.misfit > POOR_MISFIT:
             return (poor_fit(f"the filter's predictions miss by {read.misfit:.0%} beyond the sensors' noise"),)
-        if np.any((theta > tuning.HIGHEST_STIFFNESS_LOG - 0.01) & ~found.unresolved):
-            return (poor_fit("a member would have to be many times stiffer than stated"),)
-        return ()
+        return too_stiff(read.theta[: self.model.members][~found.unresolved])
 
     def _warnings(self, read: Report) -> list[str]:
         warnings = list(restart_warnings(float(read.restarts)))

@@ -63,7 +63,8 @@ def measure_modes(
             f"Measuring modes takes a working channel, at least {_FEWEST_SAMPLES} samples, and at most "
             f"{_MOST_VALUES:,} values in all. Record longer, or choose a stretch with --from and --to."
         )
-    found = measured_modes(samples.values[:, working], samples.rate_hz)
+    kinds = [structure.model.structure.sensors[place].quantity for place in working] if structure else []
+    found = measured_modes(samples.values[:, working], samples.rate_hz, kinds)
     modes, names = [each for each in found if not each.is_tone], [samples.channels[place] for place in working]
     measured = [
         MeasuredMode(

@@ -84,11 +84,8 @@ class Listener:
         self, view: View, u: np.ndarray, powers: np.ndarray, noise: np.ndarray, cycle: int, fit: Fit
     ) -> "np.ndarray | None":
         """(sensors, parameters + 1): the whitened slopes and the miss, if there is a peak."""
-        span, overlap, (turning, power, third) = (
-            self.width * cycle,
-            float(np.dot(view.shape, u)),
-            [float(p) for p in powers],
-        )
+        span, overlap = self.width * cycle, float(np.dot(view.shape, u))
+        turning, power, third = [float(p) for p in powers]
         self._heard += span / (span + 1.5) * (self.centre - self._heard)
         fit.sureness = 0.0
         if power <= TINY or not 0.5 <= overlap <= 2:
@@ -105,7 +102,9 @@ class Listener:
         )
         weight = fit.sureness * share * share
         self._missed += (miss - self._missed) * (weight * self._remembering(span, tuning.LEVEL_MEMORY))
-        fit.take(float(np.dot(self._missed, self._missed) / np.dot(view.shape, view.shape)), weight)
+        size = float(np.dot(view.shape, view.shape))
+        weight *= (size / max(float(sum(np.diag(self._usual))), size)) ** 2  # louder neighbours bend a faint shape
+        fit.take(float(np.dot(self._missed, self._missed)) / size, weight)
 
         # The shape has nothing to say along the selector, so the frequency's measurement takes that place.
         factor, unit = _factor(self._usual, tuning.WEIGHT_RIDGE + tuning.YOUNG_RIDGE * len(u) / self._age)

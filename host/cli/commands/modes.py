@@ -15,6 +15,7 @@ from spanwatch.text import read_text
 from spanwatch.wording import listed
 
 _MODES_SHOWN = 20
+_HEADINGS = ("Measured", "Damping", "Largest at", "Model's mode", "Model", "Off by", "MAC")
 _STRUCTURE_KEY = re.compile(r"^\s*(dofs|nodes|elements)\s*=|^\s*\[\[(nodes|elements)\]\]", re.MULTILINE)
 
 
@@ -29,7 +30,7 @@ def run(arguments: Namespace, console: Console) -> None:
     )
     found = measure_modes(record, structure, start_s=arguments.start_s, end_s=arguments.end_s)
     frequencies = structure.frequencies_hz if structure else [mode.frequency_hz for mode in found.measured]
-    console.answer({"frequencies_hz": frequencies} | found.to_dict(), _measured_lines(found, compared=bool(structure)))
+    console.answer({"frequencies_hz": frequencies} | found.to_dict(), _measured_lines(found, structure))
 
 
 def _is_structure(path: str) -> bool:
@@ -47,26 +48,24 @@ def _stated_lines(structure: StructureFile) -> list[str]:
     return [structure.name, "", *table(">>>", [("Mode", "Frequency", "Period"), *rows]), *more]
 
 
-def _measured_lines(found: Modes, *, compared: bool) -> list[str]:
-    heading, width = (
-        ("Measured", "Damping", "Largest at", "Model's mode", "Model", "Off by", "MAC"),
-        7 if compared else 3,
-    )
-    lines = table(">><>>>>"[:width], [row[:width] for row in (heading, *map(_row, found.measured))]) * bool(
-        found.measured
-    )
-    if compared and found.measured:
-        agreeing = sum(mode.agrees for mode in found.measured)
-        advice = (
-            "It is worth trusting." if 2 * agreeing > len(found.measured) else "Check its supports, masses and sensors."
-        )
-        lines += [
-            "",
-            f"The model has {agreeing} of these {len(found.measured)} within 10 %, and with a MAC over 0.9. {advice}",
-        ]
+def _measured_lines(found: Modes, structure: StructureFile | None) -> list[str]:
+    width = len(_HEADINGS) if structure else 3
+    lines = table(">><>>>>"[:width], [row[:width] for row in (_HEADINGS, *map(_row, found.measured))])
+    if not found.measured:
+        lines = []
+    elif structure:
+        lines += ["", _trust_line(found, structure)]
     if found.tones_hz:
         lines += [f"Steady tones, which are no modes: {listed([f'{hz:.4g}' for hz in found.tones_hz])} Hz."]
     return [*lines, *warning_lines(found.warnings)]
+
+
+def _trust_line(found: Modes, structure: StructureFile) -> str:
+    """A real structure also moves in ways that its file leaves out, so only as many as the model has are expected."""
+    agreeing, measured = sum(mode.agrees for mode in found.measured), len(found.measured)
+    is_good = 2 * agreeing > min(measured, len(structure.frequencies_hz))
+    advice = "It is worth trusting." if is_good else "Check its supports, masses and sensors."
+    return f"The model has {agreeing} of these {measured} within 10 %, and with a MAC over 0.9. {advice}"
 
 
 def _row(mode: MeasuredMode) -> tuple[str, ...]:
