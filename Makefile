@@ -43,7 +43,7 @@ lint-c:
 
 .venv/installed: pyproject.toml setup.py | .venv/bin/pip
 	@echo "Installing Spanwatch into .venv..." >&2
-	@.venv/bin/pip install --quiet --disable-pip-version-check --editable .
+	@.venv/bin/pip install --quiet --disable-pip-version-check --editable '.[all]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml setup.py | .venv/bin/pip

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spanwatch.operations.simulation import simulate
     from spanwatch.operations.structure import StructureFile, read_structure
     from spanwatch.records import Record, read_record
+    from spanwatch.report.result_page import write_report
     from spanwatch.results.reading import read_result
     from spanwatch.results.result import Result
     from spanwatch.results.weather import combine
@@ -45,6 +46,7 @@ __all__ = [
     "read_structure",
     "replay",
     "simulate",
+    "write_report",
 ]
 
 _HOMES = {
@@ -66,6 +68,7 @@ _HOMES = {
     "read_structure": "operations.structure",
     "replay": "operations.replay",
     "simulate": "operations.simulation",
+    "write_report": "report.result_page",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy one

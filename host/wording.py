@@ -1,5 +1,6 @@
 """Helps to word messages."""
 
+import unicodedata
 from collections.abc import Sequence
 
 _NAMES_LISTED = 12
@@ -10,3 +11,10 @@ def listed(names: Sequence[str], last: str = "and") -> str:
     if len(names) > _NAMES_LISTED:
         names = [*names[: _NAMES_LISTED - 1], f"{len(names) - _NAMES_LISTED + 1} more"]
     return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def printable(text: str) -> str:
+    """Spells out control characters, so that no name from a file or a node can steer a terminal or a page."""
+    return "".join(
+        each if each.isprintable() or unicodedata.category(each) == "Zs" else ascii(each)[1:-1] for each in text
+    )

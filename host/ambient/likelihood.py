@@ -56,7 +56,7 @@ def with_ambient_forces(model: Model, top_hz: float) -> Model:
     """As further loads: the fewest shapes that do all that the sensors can feel of them."""
     reach = np.linalg.norm(model.pickups / model.omega ** (2 - model.orders[:, None]), axis=0)
     felt = reach * np.minimum(2 * np.pi * top_hz / model.omega, 1) ** 2
-    count = max(len(model.orders), np.count_nonzero(model.omega < 2 * np.pi * top_hz)) + _SPARE_SHAPES
+    count = max(len(model.orders), int(np.sum(model.omega < 2 * np.pi * top_hz))) + _SPARE_SHAPES
     shapes = np.linalg.svd(felt[:, None] * model.ambient, full_matrices=False)[2][:count]
     forces, none = model.ambient @ shapes.T, np.zeros((len(model.orders), len(shapes)))
     return replace(model, forces=np.hstack([model.forces, forces]), feedthrough=np.hstack([model.feedthrough, none]))

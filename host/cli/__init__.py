@@ -8,12 +8,11 @@ from importlib import import_module
 
 from spanwatch.cli.console import Console
 from spanwatch.cli.parser import build_parser
-from spanwatch.errors import SpanwatchError
+from spanwatch.errors import DEBUG, SpanwatchError, explain
 
 __all__ = ["main"]
 
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141  # the last two as a shell reports those signals
-_DEBUG = "SPANWATCH_DEBUG"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None, console: Console) -> int:
     try:
         with console, warnings.catch_warnings():
-            if not os.environ.get(_DEBUG):
+            if not os.environ.get(DEBUG):
                 warnings.simplefilter("ignore")  # a library's, which quote source lines and offer the user no cure
             arguments = build_parser().parse_args(argv)
             console.json = arguments.json
@@ -41,19 +40,8 @@ def _run(argv: Sequence[str] | None, console: Console) -> int:
     except BrokenPipeError:
         raise
     except Exception as error:
-        if os.environ.get(_DEBUG):
+        if os.environ.get(DEBUG):
             raise
-        console.error(_explain(error))
+        console.error(explain(error))
         return error.exit_status if isinstance(error, SpanwatchError) else _FAILED
     return 0
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, SpanwatchError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Use a shorter stretch of the record, or a coarser model."
-    return (
-        f"Spanwatch failed unexpectedly ({type(error).__name__}: {error}). "
-        f"Run it again with {_DEBUG}=1 in the environment, and report what that prints."
-    )

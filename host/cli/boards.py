@@ -1,8 +1,8 @@
 """A board's budget in words. It is apart from `wording` because the budget is slow to import."""
 
 from spanwatch.budget import BOARDS
-from spanwatch.cli.wording import percent
 from spanwatch.operations.board_use import BoardUse
+from spanwatch.results.sentences import percent
 from spanwatch.text import format_size
 
 

@@ -3,12 +3,12 @@
 import shutil
 import sys
 import time
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, TextIO
 
 from spanwatch.errors import InputError
 from spanwatch.results.encoding import to_json
+from spanwatch.wording import printable
 
 _TERMINAL_PAUSE_S = 0.2
 _FIRST_LOG_PAUSE_S, _LOG_PAUSE_S = 2.0, 10.0  # in a log, quick work says nothing and long work little
@@ -79,13 +79,6 @@ class Console:
         if self._live_lines:
             _write(sys.stderr, f"\r\x1b[{self._live_lines}A\x1b[J")
         self._progress_width = self._live_lines = 0
-
-
-def printable(text: str) -> str:
-    """Spells out control characters, so that no name from a file or a node can steer the terminal."""
-    return "".join(
-        each if each.isprintable() or unicodedata.category(each) == "Zs" else ascii(each)[1:-1] for each in text
-    )
 
 
 def _text(lines: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """What `identify`, `locate` and `hil` have in common: their inputs, and the answer of those that give a result."""
 
+import os
 from argparse import Namespace
 from typing import Any
 
@@ -16,8 +17,11 @@ from spanwatch.saving import check_output, replacing
 
 def read_inputs(arguments: Namespace, console: Console) -> tuple[StructureFile, Record, dict[str, Any]]:
     """The structure, the record, and the keywords that the operation takes."""
-    if (history := getattr(arguments, "history", None)) is not None:
-        check_output(history, [arguments.structure, *arguments.records, arguments.baseline])
+    history, report = (getattr(arguments, name, None) for name in ("history", "report"))
+    for output in (each for each in (history, report) if each is not None):
+        check_output(output, [arguments.structure, *arguments.records, arguments.baseline])
+    if report is not None and history is not None and os.path.realpath(report) == os.path.realpath(history):
+        raise InputError("--history and --report name the same file. Give each its own.")
     structure = read_structure(arguments.structure)
     keywords = {
         "start_s": arguments.start_s,
@@ -38,6 +42,11 @@ def answer(result: Result, arguments: Namespace, console: Console) -> None:
         with replacing(arguments.history) as draft:
             write_table(draft, result.history)
         saved = [f"Saved the history as {arguments.history}."]
+    if arguments.report is not None:
+        from spanwatch.report.result_page import write_report  # matplotlib is slow to import
+
+        write_report(result, arguments.report)
+        saved += [f"Saved the report as {arguments.report}."]
     console.answer(result.to_dict(), [*result_lines(result), *saved])
 
 

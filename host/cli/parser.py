@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from spanwatch.errors import InputError
 from spanwatch.operations import choices
+from spanwatch.provenance import version
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD
 
 _RATE_OF_TABLES = "the sampling rate of tables that have no time column"
@@ -22,9 +23,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
-        from importlib.metadata import version  # slow to import
-
-        print(f"spanwatch {version('spanwatch')}", flush=True)
+        print(f"spanwatch {version()}", flush=True)
         parser.exit()
 
 
@@ -38,12 +37,16 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, add_arguments, job in (
         ("demo", _demo, "run the whole chain on a simulated bridge and node"),
+        ("new", _new, "write a first structure file from a few dimensions"),
+        ("draw", _draw, "draw a structure with its sensors"),
         ("modes", _modes, "list the modes of a structure as stated, of a record as measured, or both"),
         ("inspect", _inspect, "list the channels of a record"),
         ("simulate", _simulate, "write a record with chosen damage, load and noise"),
         ("plan", _plan, "forecast which members the sensors resolve, and whether a board can keep up"),
         ("identify", _identify, "estimate each member's stiffness from a record"),
         ("locate", _locate, "find where along a member its defect lies"),
+        ("report", _report, "turn a result into a report that opens in any browser, and prints"),
+        ("batch", _batch, "identify every record in a folder, and give each member's trend"),
         ("nodes", _nodes, "list the nodes that are plugged in"),
         ("install", _install, "put the firmware on a MicroPython board"),
         ("flash", _flash, "compile a structure's configuration and store it on a node"),
@@ -63,6 +66,46 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", default="spanwatch-demo", help="for its files (default: %(default)s)")
+
+
+def _new(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "kind", choices=choices.TEMPLATES, help="a girder, a bridge on piers, a truss or a storeyed frame"
+    )
+    parser.add_argument("--spans", metavar="M", type=_positive, nargs="+", help="each span's length; a frame's length")
+    parser.add_argument("--width", metavar="M", type=_positive, help="of the deck, or of a frame's floors")
+    parser.add_argument("--heights", metavar="M", type=_positive, nargs="+", help="of the piers, storeys or truss")
+    parser.add_argument("--panels", metavar="N", type=int, help="of a truss")
+    parser.add_argument("--storeys", metavar="N", type=int, help="of a frame")
+    parser.add_argument("--load", choices=["ambient", "ground"], default="ambient", help="wind and traffic, or a quake")
+    parser.add_argument("--name", help="its title")
+    parser.add_argument("--out", metavar="FILE.toml", help="a new file (default: KIND.toml, numbered if taken)")
+
+
+def _draw(parser: argparse.ArgumentParser) -> None:
+    _structure(parser)
+    parser.add_argument(
+        "--out", metavar="FILE", help="as .svg, .png or .pdf (default: STRUCTURE.svg, numbered if taken)"
+    )
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT.json", help="what identify or hil printed with --json")
+    parser.add_argument("--out", metavar="FILE.html", help="the report (default: RESULT.html, numbered if taken)")
+
+
+def _batch(parser: argparse.ArgumentParser) -> None:
+    _structure(parser)
+    parser.add_argument("folder", metavar="FOLDER", help="each file in it is a record, and so is each folder in it")
+    parser.add_argument("--recursive", action="store_true", help="each file is a record, however deep it lies")
+    parser.add_argument(
+        "--out", metavar="DIR", help="for its files, and to resume from (default: FOLDER-results, here)"
+    )
+    parser.add_argument("--jobs", metavar="N", type=int, help="records at once (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    _method(parser)
+    _stretch(parser)
+    _judging(parser)
 
 
 def _inspect(parser: argparse.ArgumentParser) -> None:
@@ -94,13 +137,8 @@ def _plan(parser: argparse.ArgumentParser) -> None:
 
 def _identify(parser: argparse.ArgumentParser) -> None:
     _estimating(parser)
-    _history(parser)
-    parser.add_argument(
-        "--method",
-        choices=choices.METHODS,
-        default=choices.DEFAULT_METHOD,
-        help="auto is the best; ekf is a node's one pass; the others are published methods (default: %(default)s)",
-    )
+    _outputs(parser)
+    _method(parser)
     parser.add_argument(
         "--watch",
         metavar="NODE",
@@ -190,7 +228,7 @@ def _log(parser: argparse.ArgumentParser) -> None:
 
 def _hil(parser: argparse.ArgumentParser) -> None:
     _estimating(parser)
-    _history(parser)
+    _outputs(parser)
     _port(parser)
     parser.add_argument("--sensor", metavar="CHIP", help="through a simulated adxl355 or lsm6dsox, and its driver")
     parser.add_argument("--sensor-faults", action="store_true", help="those chips stray, overrun and miscount")
@@ -224,8 +262,18 @@ def _stretch(parser: argparse.ArgumentParser) -> None:
     _rate(parser, _RATE_OF_TABLES + " (default: rate_hz in the structure file)")
 
 
-def _history(parser: argparse.ArgumentParser) -> None:
+def _method(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        choices=choices.METHODS,
+        default=choices.DEFAULT_METHOD,
+        help="auto is the best; ekf is a node's one pass; the others are published methods (default: %(default)s)",
+    )
+
+
+def _outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--history", metavar="FILE.csv", help="save stiffness and loads over time")
+    parser.add_argument("--report", metavar="FILE.html", help="also save the report")
 
 
 def _judging(parser: argparse.ArgumentParser) -> None:

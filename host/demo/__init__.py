@@ -26,6 +26,7 @@ FILES = {
     "result": "result.json",
     "history": "history.csv",
     "plot": "stiffness.png",
+    "report": "report.html",
 }
 
 
@@ -60,9 +61,11 @@ def _run_chain(files: dict[str, Path], progress: Progress) -> tuple[str, Result]
     write_table(files["history"], result.history)
 
     from spanwatch.demo.plot import save_plot  # matplotlib is slow to import, so show some progress first
+    from spanwatch.report.result_page import write_report
 
     progress("Plotting", 0.0)
     save_plot(files["plot"], structure, record.channels[-1], result.history, DAMAGE)
+    write_report(result, files["report"])
     return structure.name, result
 
 

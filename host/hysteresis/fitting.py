@@ -74,11 +74,12 @@ class PathFitter:
     def at_rest(self) -> Path:
         return Path(np.zeros((len(self.levels.values), len(self._sizes) - len(self.scaled.start))), self._centre)
 
-    def left_by_equations(self, linear: Linearised, noise: Reals) -> Reals:
-        """(channels,): the power that is left when the equations hold exactly, and only the loads are free."""
-        filtered = self.filtered(linear, noise, 0.0)
-        left = filtered.left_over(0 * self._centre)[: len(noise)] * noise
-        return np.asarray(np.fmin(np.where(left >= 0, left, np.inf), self.levels.power))
+    def left_by_equations(self, linear: Linearised, noise: Reals) -> tuple[Reals, Reals]:
+        """The residual and each channel's power of it, when the equations hold exactly and only the loads are free."""
+        residual, squares = self.filtered(linear, noise, 0.0).left_over(0 * self._centre)
+        left = squares[: len(noise)] * noise
+        power = np.fmin(np.where(left >= 0, left, np.inf), self.levels.power)
+        return residual[:, : len(noise)] * np.sqrt(noise), power
 
     def linearised(self, path: Path) -> Linearised:
         return Linearised(self.scaled.system, path, self.levels.values, self._sizes)

@@ -96,11 +96,11 @@ class Filtered:
         freedom = np.sum(self._present * np.diagonal(self._inverses, axis1=1, axis2=2), axis=0)
         return np.asarray((np.sum(left**2, axis=0) + 1) / (freedom + 1))
 
-    def left_over(self, change: Reals) -> Reals:
-        """(channels,): the mean square of the smoothed path's residual, over the noise."""
+    def left_over(self, change: Reals) -> tuple[Reals, Reals]:
+        """The smoothed path's readings less the samples, over the noise; and each channel's mean square of that."""
         moved = self.smoothed(change).states - self._linear.path.states
-        residual = self._reads @ np.hstack([moved, np.tile(np.r_[change, 1], (len(moved), 1))])[:, :, None]
-        return np.asarray(np.sum(residual[:, :, 0] ** 2, axis=0) / np.maximum(self._present.sum(axis=0), 1))
+        residual = (self._reads @ np.hstack([moved, np.tile(np.r_[change, 1], (len(moved), 1))])[:, :, None])[:, :, 0]
+        return residual, np.sum(residual**2, axis=0) / np.maximum(self._present.sum(axis=0), 1)
 
     def smoothed(self, change: Reals) -> Path:
         """The path after the parameters have changed so."""

@@ -71,7 +71,7 @@ def concluded(problem: Problem, fitter: PathFitter, fitted: Fitted) -> Estimate:
     tops, linear = np.abs(displacements).argmax(axis=0).tolist(), fitter.linearised(path)
     filtered = fitter.filtered(linear, fitted.noise, fitted.slack, (*tops, len(path.states) - 1))
     covariance = np.linalg.inv(filtered.normal[:-1, :-1] + fitter.prior)
-    left = fitter.left_by_equations(linear, fitted.noise)
+    residual, left = fitter.left_by_equations(linear, fitted.noise)
     beyond = np.maximum(left - _NOISE_MARGIN * levels.floor, 0)
     sensors, excess = (
         slice(len(problem.model.structure.sensors)),
@@ -89,6 +89,7 @@ def concluded(problem: Problem, fitter: PathFitter, fitted: Fitted) -> Estimate:
         warnings=(findings.MID_MOTION,) * (levels.first_share > _MID_MOTION and system.hinges > 0),
         absorbed=findings.absorbed(scaled, parameters, figures, misfit / 2),
         history=found_history,
+        reproduced=problem.values + residual * scaled.channel_unit,
     )
 
 

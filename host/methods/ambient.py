@@ -12,9 +12,10 @@ from spanwatch.ambient.likelihood import Likelihood, with_ambient_forces
 from spanwatch.ambient.spectra import Spectra, cross_spectra, usable_band
 from spanwatch.errors import InputError
 from spanwatch.methods.batch import FITTING
-from spanwatch.methods.estimate import Estimate, History, Problem
+from spanwatch.methods.estimate import Course, Estimate, FittedSpectra, History, Problem
 from spanwatch.methods.requirements import analysed, require_first_mode
 from spanwatch.methods.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.records.channel import runs
 from spanwatch.spectral.spikes import find_spikes
 from spanwatch.wording import listed
 
@@ -44,9 +45,9 @@ def estimate(problem: Problem) -> Estimate:
         changed = f"Stiffness changed during the record, so only its last {len(rows) / problem.rate_hz:.4g} s count."
         found = replace(found, warnings=(changed, *found.warnings))
     problem.progress(FITTING, 1.0)
-    return replace(
-        found, steady_rows=rows, history=_history(problem, whole, last, rows) if problem.wants_history else None
-    )
+    course = _course(whole, last, rows, problem.model.members)
+    history = _history(problem, course) if problem.wants_history else None
+    return replace(found, steady_rows=rows, history=history, course=course, spectra=fits.spectra(last))
 
 
 class _Fits:
@@ -70,18 +71,11 @@ class _Fits:
     def fit(self, rows: range, near: Fit | None) -> Fit:
         data = cross_spectra(self.values[rows.start : rows.stop], self._problem.rate_hz, self._band_hz, self._width)
         fitter = self._fitter(data)
-        found = (
-            fitter.refine(near.found.guess.rescaled(near.found.likelihood.data.scale / data.scale))
-            if near
-            else fitter.search()
-        )
-        stray = found.stray_bands()
-        if not stray.any():
+        guess = near and near.found.guess.rescaled(near.found.likelihood.data.scale / data.scale)
+        found = fitter.refine(guess) if guess else fitter.search()
+        if not (stray := found.stray_bands()).any():
             return found
-        tones = [
-            float(np.mean(data.hz[run]))
-            for run in np.split(np.flatnonzero(stray), np.flatnonzero(np.diff(np.flatnonzero(stray)) > 1) + 1)
-        ]
+        tones = [float(np.mean(data.hz[start:stop])) for start, stop in zip(*runs(stray), strict=True)]
         return self._fitter(replace(data.only(~stray), tones_hz=(*data.tones_hz, *tones))).refine(found.found.guess)
 
     def differ(self, whole: Fit, end: Fit) -> bool:
@@ -96,17 +90,20 @@ class _Fits:
     def conclude(self, fit: Fit) -> Estimate:
         chance = covariance(self._model, fit.theta, fit.information)
         model_error = np.hypot(ABSORBED * np.sqrt(fit.excess * chance.diagonal()), _LEAST_ERROR)
-        found, tones = (
-            assess(self._model, fit.theta, chance, model_error, fit.unexplained),
-            fit.found.likelihood.data.tones_hz,
-        )
+        found = assess(self._model, fit.theta, chance, model_error, fit.unexplained)
         if found.unresolved.all():
             return replace(found, warnings=(UNSHAKEN,), inseparable=())
-        left_out = (
-            f"A steady tone at {listed([f'{hz:.4g}' for hz in sorted(tones)])} Hz, such as an engine's, is left out."
-        )
+        tones = [f"{hz:.4g}" for hz in sorted(fit.found.likelihood.data.tones_hz)]
+        left_out = f"A steady tone at {listed(tones)} Hz, such as an engine's, is left out."
         distrust = poor_fit(f"{fit.unexplained:.0%} of the spectra is unexplained beyond chance")
         return replace(found, warnings=(left_out,) * bool(tones), distrust=(distrust,) * (fit.unexplained > POOR_SHARE))
+
+    def spectra(self, fit: Fit) -> FittedSpectra:
+        data = fit.found.likelihood.data
+        both = np.full((2, len(data.hz), self._problem.values.shape[1]), np.nan)
+        diagonals = np.einsum("kbcc->kbc", np.array([data.matrices, fit.found.expected])).real
+        both[:, :, self._channels] = diagonals * 2 * data.scale**2 / self._problem.rate_hz
+        return FittedSpectra(data.hz, data.counts, *both)
 
     def _doubt(self, fit: Fit) -> np.ndarray:
         return (1 + ABSORBED**2 * fit.excess) * covariance(self._model, fit.theta, fit.information)
@@ -119,9 +116,15 @@ class _Fits:
         self._problem.progress(FITTING, 1 - 0.96**self._steps)
 
 
-def _history(problem: Problem, whole: Fit, last: Fit, rows: range) -> History:
-    """Loads and motion cannot be known. Before a change, the ratios are those of the whole record."""
-    places, members = np.arange(len(problem.values), dtype=float), problem.model.members
-    ratios = np.exp(np.where(places[:, None] < rows.start, whole.theta[:members], last.theta[:members]))
+def _course(whole: Fit, last: Fit, counted: range, members: int) -> Course:
+    """Before a change, the ratios are those of the whole record."""
+    rows = np.array([0, max(counted.start - 1, 0), counted.start, counted.stop - 1], dtype=float)
+    return Course(rows, np.exp([whole.theta, whole.theta, last.theta, last.theta])[:, :members])
+
+
+def _history(problem: Problem, course: Course) -> History:
+    """Loads and motion cannot be known."""
+    rows = np.arange(len(problem.values), dtype=float)
+    ratios = course.ratios[np.where(rows < course.rows[2], 0, -1)]
     sizes = (len(problem.model.structure.loads), len(problem.watched), len(problem.watched))
-    return History(places, ratios, *(np.full((len(places), size), np.nan) for size in sizes))
+    return History(rows, ratios, *(np.full((len(rows), size), np.nan) for size in sizes))

@@ -13,14 +13,16 @@ from spanwatch.filter.reading import MODEL_ERROR, ReportReader
 from spanwatch.filter.running import Pass, fastest_pass
 from spanwatch.methods import ambient, hysteretic
 from spanwatch.methods.batch import FITTING, Batch
-from spanwatch.methods.estimate import Estimate, History, Problem
+from spanwatch.methods.estimate import Course, Estimate, History, Problem
 from spanwatch.methods.local_loss import local_loss
 from spanwatch.methods.requirements import require_first_mode, require_identifiable
 from spanwatch.methods.stretches import TRACKED_EVERY, Stretch, Track, find_stretches
 from spanwatch.spectral.reproduction import reproduce
+from spanwatch.spectral.response import Response
 from spanwatch.spectral.segments import BAND, FEWEST_SAMPLES
 
 _OVERLAP = 0.25  # of a segment: its ends, where loads are least sure, are taken from its neighbours
+_COURSE_POINTS = 500
 _DISAGREES = 4.0  # standard deviations
 
 
@@ -48,7 +50,9 @@ def estimate(problem: Problem) -> Estimate:
     if followed and track and _changed_after(last, track, len(problem.values)):
         found = _still_changing(found, reader.estimate(followed.reports[-1]))
     problem.progress(FITTING, 1.0)
-    return replace(found, history=_history(batch, stretches, track) if problem.wants_history else None)
+    if problem.wants_history:
+        return replace(found, history=_history(batch, stretches, track), course=_course(batch, stretches, track))
+    return replace(found, course=_course(batch, stretches, track))
 
 
 def _follow(problem: Problem) -> Pass | None:
@@ -80,8 +84,13 @@ def _still_changing(before: Estimate, filtered: Estimate) -> Estimate:
 
 
 def _history(batch: Batch, stretches: list[Stretch], track: Track | None) -> History:
-    problem, members = batch.problem, batch.model.members
-    rows = np.arange(len(problem.values), dtype=float)
+    whole = _course(batch, stretches, track, len(batch.problem.values))
+    edges = np.cumsum([len(batch.model.structure.loads), len(batch.problem.watched)])
+    return History(whole.rows, whole.ratios, *np.split(_loads_and_motion(batch, stretches), edges, axis=1))
+
+
+def _course(batch: Batch, stretches: list[Stretch], track: Track | None, points: int = _COURSE_POINTS) -> Course:
+    rows, members = np.linspace(0, len(batch.problem.values) - 1, points), batch.model.members
     if track:
         places, theta = track.rows, track.theta
     else:
@@ -89,9 +98,8 @@ def _history(batch: Batch, stretches: list[Stretch], track: Track | None) -> His
         theta = np.repeat([each.fit.theta for each in stretches], 2, axis=0)
     ratios = np.exp(np.column_stack([np.interp(rows, places, column) for column in theta.T[:members]]))
     for each in stretches:
-        ratios[each.rows.start : each.rows.stop] = np.exp(each.fit.theta[:members])
-    edges = np.cumsum([len(batch.model.structure.loads), len(problem.watched)])
-    return History(rows, ratios, *np.split(_loads_and_motion(batch, stretches), edges, axis=1))
+        ratios[(rows >= each.rows.start) & (rows < each.rows.stop)] = np.exp(each.fit.theta[:members])
+    return Course(rows, ratios)
 
 
 def _unknown_history(batch: Batch) -> History:
@@ -111,10 +119,11 @@ def _loads_and_motion(batch: Batch, stretches: list[Stretch]) -> Reals:
         [*(each.rows.start for each in stretches[1:]), samples],
     )
     for stretch, start, stop in zip(stretches, starts, stops, strict=True):
+        response = Response(stretch.fit.model, stretch.fit.theta)
         for segment in batch.cut(range(start, stop), _OVERLAP):
             rows = np.arange(segment.first, segment.end)
             depth = np.minimum(rows - segment.first, segment.end - 1 - rows)
             deeper = depth > depths[rows]
-            series[rows[deeper]] = reproduce(stretch.fit, segment, problem.watched)[deeper]
+            series[rows[deeper]] = reproduce(response, segment, stretch.fit.noise, problem.watched)[deeper]
             depths[rows[deeper]] = depth[deeper]
     return series

@@ -38,17 +38,16 @@ def estimate(problem: Problem) -> Estimate:
     if isinstance(design, HingeDesign):
         return _hysteretic(problem, design, run)
     if problem.model.structure.ambient:
-        reader, unknown = (
-            AmbientReader(problem.model, problem.rate_hz),
-            np.full((len(run.reports), len(problem.watched)), np.nan),
-        )
+        reader = AmbientReader(problem.model, problem.rate_hz)
+        unknown = np.full((len(run.reports), len(problem.watched)), np.nan)
         history = replace(reader.history(run.rows_taken, run.reports), displacements=unknown, velocities=unknown)
         return replace(reader.estimate(run.reports[-1]), history=history)
     track = ReportReader(problem.model, problem.rate_hz).history(run.rows_taken, run.reports)
     found, fit = _checked(problem, run.reports[-1], track)
     if fit:
         found = replace(found, unexplained=unexplained(fit, found.theta).whole)
-    return replace(found, history=_row_by_row(problem, design, run, track) if problem.wants_history else None)
+    whole = _row_by_row(problem, design, run, track) if problem.wants_history else None
+    return replace(found, history=whole, course=track)
 
 
 def run_reference(problem: Problem) -> Reals:

@@ -38,11 +38,27 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
-    """Delays are already taken out."""
+class Course:
+    """The stiffness through a record."""
 
     rows: Reals  # (n,) places on the record, in samples from its first
     ratios: Reals  # (n, members)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSpectra:
+    """One-sided densities in SI."""
+
+    hz: Reals  # (bands,)
+    weights: Reals  # (bands,)
+    measured: Reals  # (bands, channels)
+    expected: Reals  # (bands, channels)
+
+
+@dataclass(frozen=True, eq=False)
+class History(Course):
+    """Delays are already taken out."""
+
     loads: Reals  # (n, loads) in SI
     displacements: Reals  # (n, watched), relative to the ground
     velocities: Reals  # (n, watched)
@@ -73,6 +89,9 @@ class Estimate:
     distrust: tuple[str, ...] = ()  # why the model cannot be trusted: any makes the fit poor
     warnings: tuple[str, ...] = ()
     history: History | None = None
+    course: Course | None = field(default=None, kw_only=True)  # coarse, for when no history is wanted
+    reproduced: Reals | None = field(default=None, kw_only=True)  # (samples, channels), where the model is not linear
+    spectra: FittedSpectra | None = field(default=None, kw_only=True)  # under ambient load
     inseparable: tuple[tuple[str, ...], ...] = ()  # the unresolved members, grouped as they belong together
     steady_rows: range | None = None  # the last rows in which the stiffness stayed the same, where a method knows
     absorbed: tuple[Absorbed, ...] = ()

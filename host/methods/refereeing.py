@@ -36,6 +36,7 @@ def refereed(problem: Problem, theta: Reals, absorbed: Sequence[Absorbed] = ()) 
         repeat_sigma=np.hypot(gain * best.repeat_sigma, shift),
         absorbed=tuple(map(_doubted, absorbed, best.absorbed)) or best.absorbed,
         warnings=(*best.warnings, *[warning] * bool(names and not best.distrust)),
+        course=None,
         history=best.history and replace(best.history, ratios=np.tile(ratios, (len(best.history.rows), 1))),
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from spanwatch.errors import NodeError
@@ -9,6 +10,7 @@ from spanwatch.link import Node
 from spanwatch.operations.description import Description, decode_description
 from spanwatch.operations.flashing import configure
 from spanwatch.operations.sections import standalone_sections
+from spanwatch.operations.tracing import source_of
 from spanwatch.results.result import POOR, Result
 from spanwatch.saving import unused_path
 from spanwatch.shared.protocol_configuration import NETWORK
@@ -21,7 +23,7 @@ def take_baseline(node: Node, path: Path, *, force: bool) -> tuple[Result, Path 
     old = decode_description(node.description())
     if node.status().in_event:
         raise NodeError("The node is in the middle of an event. Wait until the shaking is over.")
-    result = old.result(node.report())
+    result = replace(old.result(node.report()), source=source_of(old.structure))
     if result.model_fit == POOR or not any(member.resolved for member in result.elements):
         raise NodeError(f"These estimates cannot be a baseline. {' '.join(result.warnings[:1])}")
     damaged = [member.id for member in result.elements if member.verdict == DAMAGED]

@@ -14,3 +14,4 @@ METHODS = {
 }
 DEFAULT_METHOD = "auto"
 NODE_METHOD = "ekf"
+TEMPLATES = ("girder", "piers", "truss", "frame")

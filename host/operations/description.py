@@ -42,9 +42,7 @@ class Description:
         require_identifiable(structure.model, in_parts=part is not None)
         self.structure, self.model, self.rate_hz = structure, structure.model, rate_hz
         self.judge, self.part = Judge(self.model, baseline, threshold, part.members if part else None), part
-        self.share = (
-            Share(self.model, part, Cutter(self.model).window(part.nodes, part.unheard, part.margin)) if part else None
-        )
+        self.share = part and Share(self.model, part, Cutter(self.model).window(part.nodes, part.unheard, part.margin))
         self.filter_model = self.share.window.model if self.share else self.model
         self.start = self.share.start(self.judge.start) if self.share else self.judge.start
         self.design = design_for(self.filter_model, rate_hz, self.start, self.judge.hinges)
@@ -78,7 +76,7 @@ class Description:
             "version": VERSION if self.part else 1,
             "structure": self.structure.text,
             "rate_hz": self.rate_hz,
-            "baseline": baseline.to_dict() if baseline else None,
+            "baseline": replace(baseline, source=None, traces=None).to_dict() if baseline else None,
             "threshold": self.judge.threshold,
             **({"part": asdict(self.part)} if self.part else {}),
         }

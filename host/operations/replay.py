@@ -25,6 +25,7 @@ from spanwatch.operations.node_run import Run, conclude, worst_figures
 from spanwatch.operations.samples import select_samples, temperature_of
 from spanwatch.operations.sections import standalone_sections
 from spanwatch.operations.structure import StructureFile
+from spanwatch.operations.tracing import source_of, traces_of
 from spanwatch.records import Record
 from spanwatch.results.history import HistoryLayout
 from spanwatch.results.judging import Judge
@@ -84,16 +85,17 @@ def replay(
     faults = _deviation_faults(structure, deviations, np.exp(estimate.theta[: model.members]) * estimate.sigma)
     faults += [fault for run in runs for fault in _sample_faults(run.status, len(values), may_lose=sensor_faults)]
     estimate, figures = replace(estimate, distrust=(*faults, *estimate.distrust)), [run.figures() for run in runs]
+    method = "substructure" if in_parts else NODE_METHOD
+    result = judge.result(estimate, method, samples.rate_hz, samples.warnings, temperature_c)
+    if layout and estimate.history:
+        result = replace(result, history=layout.columns(estimate.history, samples.time[0], samples.rate_hz))
     result = replace(
-        judge.result(
-            estimate, "substructure" if in_parts else NODE_METHOD, samples.rate_hz, samples.warnings, temperature_c
-        ),
+        result,
+        source=source_of(structure, record, baseline, (start_s, end_s)),
+        traces=traces_of(result, estimate, model, samples),
         node=worst_figures(figures),
         nodes=tuple(figures) if in_parts else None,
         max_deviation=float(deviations.max()),
-        history=layout.columns(estimate.history, samples.time[0], samples.rate_hz)
-        if layout and estimate.history
-        else None,
     )
     if faults:
         raise MismatchError(" ".join(faults), result)

@@ -15,7 +15,7 @@ from spanwatch.link import Node
 from spanwatch.operations.description import decode_description
 from spanwatch.operations.health import radio_problems
 from spanwatch.records import TableWriter
-from spanwatch.records.headings import format_heading
+from spanwatch.records.tables.headings import format_heading
 from spanwatch.results.result import Result
 from spanwatch.saving import reporting_failure
 from spanwatch.simulator import as_record

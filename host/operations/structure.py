@@ -16,7 +16,7 @@ class StructureFile:
     """A checked structure, from the text of its file. `source` names it in errors."""
 
     def __init__(self, text: str, source: str = "the structure") -> None:
-        self.text = text
+        self.text, self.source = text, source
         self.model = build_model(parse_structure(text, source))
 
     @property

@@ -30,6 +30,7 @@ class Channel:
     clock: Clock = Clock()
     lead_in: int = 0  # samples at the start that this kind of device never measures
     warnings: tuple[str, ...] = ()  # doubts about the file, passed on when the channel is used
+    counts: bool = False  # a digitiser's whole numbers, with no unit stated
 
     @property
     def end_s(self) -> float:

@@ -1,30 +1,31 @@
-"""Recognises each file by its content, and gathers the channels of all into one record."""
+"""Gathers the channels of one file or several into a record."""
 
+import hashlib
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+
+import numpy as np
 
 from spanwatch.errors import InputError
+from spanwatch.provenance import SourceFile
 from spanwatch.records import limits
-from spanwatch.records.archive import is_archive, read_archive
 from spanwatch.records.channel import Channel
-from spanwatch.records.csmip import is_csmip, read_csmip
+from spanwatch.records.formats.recognition import read_stream
 from spanwatch.records.record import Record
-from spanwatch.records.table import read_columns
-from spanwatch.records.tabular import table_channels
-from spanwatch.records.xsens import is_xsens, xsens_channels
-from spanwatch.text import StrPath, decode, open_input
+from spanwatch.text import StrPath, open_input
 
-_HEAD = 4096
+_RATES_HZ = (1e-15, 1e15)
 
 
 @dataclass(frozen=True)
 class _File:
     path: Path
+    source: SourceFile
     channels: list[Channel]
-    is_table: bool  # column names need not be unique among files, unlike a station's channel numbers
+    is_table: bool
 
 
 def read_record(
@@ -42,13 +43,15 @@ def read_record(
         files.append(_read_file(Path(path), rate_hz, files))
     if not files:
         raise InputError("No record was given. Name at least one file.")
-    return Record(_named_channels(files), align_starts=align == "start")
+    return Record(_named_channels(files), align_starts=align == "start", files=tuple(file.source for file in files))
 
 
 def _read_file(path: Path, rate_hz: float | None, earlier: list[_File]) -> _File:
     with open_input(path, limit_bytes=limits.FILE_BYTES, what="record") as stream:
         try:
-            file = _read_stream(path, stream, rate_hz)
+            contents = read_stream(stream, rate_hz)
+            file = _File(path, _source(path), *contents)
+            _check_channels(file.channels)
             channels = [channel for each in (*earlier, file) for channel in each.channels]
             limits.check_size(len(channels), sum(len(channel.values) for channel in channels))
         except InputError as error:
@@ -56,19 +59,19 @@ def _read_file(path: Path, rate_hz: float | None, earlier: list[_File]) -> _File
     return file
 
 
-def _read_stream(path: Path, stream: IO[bytes], rate_hz: float | None) -> _File:
-    """Formats with a signature come first; a table has none, so it is what remains."""
-    if is_archive(stream.read(_HEAD)):
-        return _File(path, read_archive(stream), is_table=False)
-    with decode(stream) as text:
-        head = text.read(_HEAD)
-        text.seek(0)
-        if is_csmip(head):
-            return _File(path, read_csmip(text), is_table=False)
-        columns = read_columns(text)
-    return _File(
-        path, xsens_channels(columns) if is_xsens(columns) else table_channels(columns, rate_hz), is_table=True
-    )
+def _source(path: Path) -> SourceFile:
+    with path.open("rb") as stream:
+        return SourceFile(name=path.name, sha256=hashlib.file_digest(stream, "sha256").hexdigest(), bytes=stream.tell())
+
+
+def _check_channels(channels: list[Channel]) -> None:
+    """Also takes what no sensor could have read as missing."""
+    if not channels:
+        raise InputError("the file holds no series against time. Export the measured channels as arrays, or as CSV.")
+    for channel in channels:
+        if not (_RATES_HZ[0] < channel.rate_hz < _RATES_HZ[1] and math.isfinite(channel.start_s)):
+            raise InputError(f"the time of channel '{channel.name}' is damaged: its rate is {channel.rate_hz:g} Hz.")
+        channel.values[np.abs(channel.values) > limits.LARGEST_MEASUREMENT] = np.nan
 
 
 def _named_channels(files: list[_File]) -> tuple[Channel, ...]:

@@ -3,26 +3,31 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError
+from spanwatch.provenance import SourceFile
 from spanwatch.records import selection, units
 from spanwatch.records.alignment import on_one_axis, shared_span, values_on
 from spanwatch.records.channel import Channel
-from spanwatch.records.headings import format_heading
 from spanwatch.records.selection import Request, Samples
-from spanwatch.records.tabular import check_rate
+from spanwatch.records.tables.channels import check_rate
+from spanwatch.records.tables.headings import format_heading
 from spanwatch.records.writing import write_table
 from spanwatch.text import StrPath
+
+_CALENDAR_S = (1e8, 4e9)  # Unix time from 1973 to 2096: no other clock counts so far
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     channels: tuple[Channel, ...]
     align_starts: bool = False  # line the channels up on their first samples, whatever their time stamps say
+    files: tuple[SourceFile, ...] = ()
 
     @classmethod
     def from_arrays(cls, columns: Mapping[str, ArrayLike], rate_hz: float) -> "Record":
@@ -47,6 +52,11 @@ class Record:
             }
             for channel in self.channels
         ]
+
+    def date(self) -> str | None:
+        """Of its start, in ISO 8601, if its time is that of a calendar."""
+        starts = [each.start_s for each in self.channels if _CALENDAR_S[0] < each.start_s < _CALENDAR_S[1]]
+        return datetime.fromtimestamp(min(starts), UTC).strftime("%Y-%m-%dT%H:%M:%S") if starts else None
 
     def select(
         self, requests: Sequence[Request], *, start_s: float | None = None, end_s: float | None = None

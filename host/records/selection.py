@@ -12,7 +12,8 @@ from spanwatch.errors import InputError
 from spanwatch.records.alignment import Span, on_one_axis, shared_span, values_on
 from spanwatch.records.channel import Channel, Floats
 from spanwatch.records.screening import screen
-from spanwatch.records.units import unit_factor
+from spanwatch.records.units import SIGNAL, look_up, unit_factor
+from spanwatch.wording import listed
 
 _FEWEST_SAMPLES = 16
 
@@ -50,7 +51,7 @@ def select(
     for column, channel, factor in zip(values.T, screened, factors, strict=True):
         column[:] = factor * values_on(channel, span)
     _check_enough(values, faults)
-    warnings = _timing_warnings(channels, whole, align_starts) + faults
+    warnings = _timing_warnings(channels, whole, align_starts) + _count_warnings(channels, requests) + faults
     return Samples(span.times(), values, span.rate_hz, tuple(request.channel for request in requests), warnings)
 
 
@@ -61,11 +62,12 @@ def _fold(name: str) -> str:
 def find_channel(channels: Sequence[Channel], name: str) -> Channel:
     matches = [channel for channel in channels if channel.name == name]
     matches = matches or [channel for channel in channels if _fold(channel.name) == _fold(name)]
+    matches = matches or [channel for channel in channels if _fold(channel.name).endswith(f".{_fold(name)}")]
     if len(matches) == 1:
         return matches[0]
     if matches:
-        choices = " or ".join(f"'{channel.name}'" for channel in matches)
-        raise InputError(f"Channel '{name}' could be {choices}. Write it in the same letter case as the record.")
+        choices = listed([f"'{channel.name}'" for channel in matches], "or")
+        raise InputError(f"Channel '{name}' could be {choices}. Write it in full, in the record's letter case.")
     names = {_fold(channel.name): channel.name for channel in channels}
     nearest = ", ".join(f"'{names[key]}'" for key in difflib.get_close_matches(_fold(name), names, n=5, cutoff=0))
     raise InputError(f"The record has no channel '{name}'. The nearest are {nearest}; `spanwatch inspect` lists all.")
@@ -74,8 +76,16 @@ def find_channel(channels: Sequence[Channel], name: str) -> Channel:
 def _factor(channel: Channel, request: Request) -> float:
     if request.quantity is None:
         return request.scale
+    stated = channel.unit
+    if (look_up(stated or "") or ("",))[0] == SIGNAL:
+        if abs(request.scale) == 1:
+            raise InputError(
+                f"Channel '{channel.name}' is in '{stated}', which is no unit of {request.quantity}. State the right "
+                f"unit, or give its sensor a 'scale': the {request.unit or 'SI units'} that one {stated} stands for."
+            )
+        stated = None
     try:
-        factors = [unit_factor(unit, request.quantity) for unit in (channel.unit, request.unit) if unit]
+        factors = [unit_factor(unit, request.quantity) for unit in (stated, request.unit) if unit]
     except InputError as error:
         raise InputError(f"Channel '{channel.name}': {error}") from None
     if factors and not math.isclose(factors[0], factors[-1]):
@@ -84,6 +94,12 @@ def _factor(channel: Channel, request: Request) -> float:
             f"'{request.unit}'. Correct the wrong one."
         )
     return request.scale * (factors[0] if factors else 1.0)
+
+
+def _count_warnings(channels: Sequence[Channel], requests: Sequence[Request]) -> list[str]:
+    raw = [each.name for each, request in zip(channels, requests, strict=True) if each.counts and request.scale == 1]
+    advice = "Unless all channels have the same gain, give each sensor its 'scale'."
+    return [f"The samples of {listed(raw)} are a digitiser's counts, and are read as they are. {advice}"] * bool(raw)
 
 
 def _within(whole: Span, origin_s: float, start_s: float, end_s: float) -> Span:

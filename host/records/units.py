@@ -6,6 +6,7 @@ import unicodedata
 
 from spanwatch.errors import InputError
 
+SIGNAL = "raw signal"  # what a sensor puts out, before its calibration
 _G = 9.80665
 _POUND = 4.4482216152605
 _LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
@@ -38,6 +39,7 @@ _UNITS = {
         "um/m": 1e-6,
         "u\u03b5": 1e-6,
     },
+    SIGNAL: {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "counts": 1.0},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
 }
 _KNOWN = {name: (quantity, factor) for quantity, units in _UNITS.items() for name, factor in units.items()}
@@ -56,6 +58,10 @@ _SPELLINGS = tuple(
         (r"hours?", "h"),
         (r"^g'?s$", "g"),
         (r"^kips", "kip"),
+        (r"newtons?", "N"),
+        (r"^(lbs|pounds?)$", "lb"),
+        (r"volts?", "V"),
+        (r"^(counts?|cnts?|lsb)$", "counts"),
         (r"^dps$", "deg/s"),
         (r"/s/s$|/ss$|s[-\u2212]2$", "/s2"),
         (r"s[-\u2212]1$", "/s"),
@@ -92,3 +98,7 @@ def seconds_in(unit: str) -> float | None:
     """Returns the length of a unit of time, or None for any other unit."""
     found = look_up(unit)
     return found[1] if found and found[0] == "time" else None
+
+
+def si_unit(quantity: str) -> str:
+    return next(name for name, factor in _UNITS[quantity].items() if factor == 1).replace("s2", "s²")

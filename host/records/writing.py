@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError
-from spanwatch.records.headings import escape_formula
+from spanwatch.records.tables.headings import escape_formula
 from spanwatch.text import StrPath
 
 _BLOCK_ROWS = 4096
@@ -25,7 +25,7 @@ class TableWriter:
         self._path = path
         self._width = len(names)
         self._row_format = ",".join([_NUMBER] * len(names)) + "\n"
-        header = ",".join(map(_header_cell, names)) + "\n"
+        header = ",".join(map(text_cell, names)) + "\n"
         # Without a byte-order mark Excel reads anything beyond ASCII in the local code page.
         encoding = "utf-8" if header.isascii() else "utf-8-sig"
         with self._reporting_failure():
@@ -78,6 +78,7 @@ def write_table(path: StrPath, columns: Mapping[str, ArrayLike]) -> None:
             writer.append(np.column_stack([values[start : start + _BLOCK_ROWS] for values in arrays]))
 
 
-def _header_cell(name: str) -> str:
+def text_cell(name: str) -> str:
+    """Stays one cell, and stays text, in a spreadsheet."""
     text = escape_formula(name)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

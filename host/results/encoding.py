@@ -2,10 +2,13 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from spanwatch.errors import InputError
+
+_NUMBERS = re.compile(r"\[\n([-+.,\denul \n]+)\]")
 
 
 def plain(value: Any) -> Any:
@@ -20,7 +23,9 @@ def plain(value: Any) -> Any:
 
 
 def to_json(data: Mapping[str, Any]) -> str:
-    return json.dumps(plain(data), indent=2, allow_nan=False)
+    """A list of numbers takes one line."""
+    text = json.dumps(plain(data), indent=2, allow_nan=False)
+    return _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
 
 
 def parse_object(text: str) -> dict[str, Any]:

@@ -5,17 +5,20 @@ from collections import Counter
 from typing import Any
 
 from spanwatch.errors import InputError
+from spanwatch.provenance import Source
 from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import check_format, parse_object
 from spanwatch.results.fields import get, number_at, numbers, optional, optional_number, section
 from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import FORMAT, GOOD, POOR, VERSION, MemberResult, NodeFigures, Result
 from spanwatch.results.stages import GlobalIteration, StageOneResult
+from spanwatch.results.traces import Traces
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD, UNDETERMINED
 from spanwatch.text import StrPath, read_text
 
 MAX_FILE_BYTES = 16 << 20
 _LARGEST = 1e18
+_MOST_CURVES = 64
 _HOTTEST_C = 200
 _RATIOS = (1e-9, 1e9)
 
@@ -54,7 +57,19 @@ def result_from(data: dict[str, Any]) -> Result:
         max_deviation=optional_number(data, "max_deviation"),
         stage_one=section(data, "stage_one", StageOneResult | None),
         global_iterations=section(data, "global_iterations", tuple[GlobalIteration, ...] | None),
+        source=section(data, "source", Source | None),
+        traces=_traces(data),
     )
+
+
+def _traces(data: dict[str, Any]) -> Traces | None:
+    traces: Traces | None = section(data, "traces", Traces | None)
+    for kind, curves in vars(traces).items() if traces else ():
+        if len(curves) > _MOST_CURVES or any(
+            {len(each.y), len(each.other or each.y)} != {len(each.x) or -1} for each in curves
+        ):
+            raise InputError(f"'{kind}' must have at most {_MOST_CURVES} curves, each with a 'y' for every 'x'")
+    return traces
 
 
 def _model_fit(data: dict[str, Any]) -> str:

@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from spanwatch.arrays import Reals
+from spanwatch.provenance import Source
 from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import plain, to_json
 from spanwatch.results.hinges import HingeResult
 from spanwatch.results.stages import GlobalIteration, StageOneResult
+from spanwatch.results.traces import Traces
 from spanwatch.saving import replacing
 from spanwatch.text import StrPath
 
@@ -72,6 +74,8 @@ class Result:
     max_deviation: float | None = None
     stage_one: StageOneResult | None = None
     global_iterations: tuple[GlobalIteration, ...] | None = None
+    source: Source | None = field(default=None, compare=False, repr=False)
+    traces: Traces | None = field(default=None, compare=False, repr=False)
     history: dict[str, Reals] | None = field(default=None, compare=False, repr=False)  # columns; not in the JSON
 
     def to_dict(self) -> dict[str, Any]:

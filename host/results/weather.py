@@ -42,6 +42,7 @@ def combine(results: Sequence[Result]) -> Result:
     slopes, sigmas = (
         {member.id: value for member, value in zip(members, lines[:, at].tolist(), strict=True)} for at in (1, 3)
     )
+    records = tuple(file for each in results if each.source for file in each.source.records)
     lowest, highest = min(degrees, default=0), max(degrees, default=0)
     climate = Climate(records=len(results), lowest_c=lowest, highest_c=highest, slopes=slopes, slope_sigmas=sigmas)
     return replace(
@@ -53,6 +54,8 @@ def combine(results: Sequence[Result]) -> Result:
         temperature_c=float(np.mean(degrees)) if degrees else None,
         climate=climate if degrees else None,
         history=None,
+        source=(source := results[-1].source) and replace(source, records=records, recorded=None),
+        traces=None,
     )
 
 

@@ -44,14 +44,13 @@ def unexplained(fit: Fit, theta: Reals) -> Unexplained:
     return Unexplained(float(np.sqrt(left / power)), float(np.sqrt(max(left - noise, 0) / power)))
 
 
-def reproduce(fit: Fit, segment: Segment, watched: Sequence[int]) -> Reals:
+def reproduce(response: Response, segment: Segment, noise: Reals, watched: Sequence[int]) -> Reals:
     """(samples, columns): the loads, then the watched displacements, then their velocities."""
-    response = Response(fit.model, fit.theta)
-    projection = _wiener(Projection(response, segment, fit.noise))
+    projection = _wiener(Projection(response, segment, noise))
     for _ in range(3):
         projection.fill_holes()
     found = projection.explain(segment.spectrum)
-    shapes = fit.model.shapes[list(watched)] @ response.left
+    shapes = response.model.shapes[list(watched)] @ response.left
     # A pole's own frequency differentiates its ringing without the step at the segment's ends.
     motion = found.motion @ np.vstack([shapes, shapes * response.poles]).T
     return segment.series(np.hstack([found.loads, motion]))

@@ -1,16 +1,12 @@
 """`spanwatch demo`"""
 
-import os
-import shlex
-import shutil
-import subprocess
-import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
 from spanwatch.cli.commands.simulate import describe_damage
 from spanwatch.cli.console import Console
+from spanwatch.cli.invocation import command_line
 from spanwatch.cli.wording import result_lines, table
 from spanwatch.demo import DAMAGE, DURATION_S, FILES, run_demo
 
@@ -30,6 +26,8 @@ def run(arguments: Namespace, console: Console) -> None:
         "",
         "Try next:",
         *(f"  {command}" for command in _next_commands(files, folder)),
+        "",
+        f"Open the report in a browser: {Path(files['report']).resolve().as_uri()}",
     ]
     data = {"files": files, "kept": demo.kept, "damage": list(map(asdict, DAMAGE))}
     console.answer(demo.result.to_dict() | data, lines)
@@ -52,17 +50,4 @@ def _next_commands(files: dict[str, str], folder: Path) -> list[str]:
         ["simulate", structure, *damage, "--damage=pier-2=0.8", "--seed=1", "--out", later],
         ["identify", structure, later, "--baseline", files["result"]],
     ]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return [join([*_program(), *command]) for command in commands]
-
-
-def _program() -> list[str]:
-    """How this user can run the command: `make demo` leaves it off the PATH."""
-    script = Path(sys.argv[0])
-    if script.stem != "spanwatch":
-        return [sys.executable, "-m", "spanwatch"]
-    found = shutil.which("spanwatch")
-    if found and Path(found).resolve().parent == script.resolve().parent:
-        return ["spanwatch"]
-    nearby = script.parent.is_relative_to(Path.cwd()) and script.parent != Path.cwd()
-    return [str(script.relative_to(Path.cwd())) if nearby else sys.argv[0]]
+    return [command_line(*command) for command in commands]

@@ -4,10 +4,11 @@ from argparse import Namespace
 
 from spanwatch.cli.attached import require_lasting
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import conclusion, table, warning_lines
+from spanwatch.cli.wording import table, warning_lines
 from spanwatch.link import open_node
 from spanwatch.operations.event_log import Event, download_log
 from spanwatch.results.encoding import to_json
+from spanwatch.results.sentences import conclusion
 from spanwatch.saving import new_path, replacing
 
 

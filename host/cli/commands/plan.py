@@ -5,9 +5,10 @@ from argparse import Namespace
 from spanwatch.budget import DEFAULT_BOARD
 from spanwatch.cli.boards import board_line
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import margin, percent, table, warning_lines
+from spanwatch.cli.wording import table, warning_lines
 from spanwatch.operations.planning import MemberPlan, Plan, plan
 from spanwatch.operations.structure import read_structure
+from spanwatch.results.sentences import margin, percent
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD, MARGIN_SIGMAS
 from spanwatch.wording import listed
 

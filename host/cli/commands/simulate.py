@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import percent
 from spanwatch.errors import InputError
 from spanwatch.operations.simulation import simulate
 from spanwatch.operations.structure import read_structure
+from spanwatch.results.sentences import percent
 from spanwatch.saving import check_output, replacing, unused_path
 from spanwatch.simulator import Damage
 

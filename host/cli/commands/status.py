@@ -3,9 +3,10 @@
 from argparse import Namespace
 
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import conclusion, member_table, table, warning_lines
+from spanwatch.cli.wording import member_table, table, warning_lines
 from spanwatch.link import open_node
 from spanwatch.operations.health import Health, examine
+from spanwatch.results.sentences import conclusion
 
 
 def run(arguments: Namespace, console: Console) -> None:

@@ -5,16 +5,19 @@ import time
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spanwatch.cli.attached import require_lasting
 from spanwatch.cli.console import Console
-from spanwatch.cli.wording import conclusion, member_table, result_lines
+from spanwatch.cli.wording import member_table, result_lines
 from spanwatch.errors import NodeError, SpanwatchError
 from spanwatch.link import open_node
 from spanwatch.operations.streaming import Recording
+from spanwatch.operations.tracing import source_of
+from spanwatch.results.sentences import conclusion
 from spanwatch.saving import new_path
 
 if TYPE_CHECKING:
@@ -42,7 +45,7 @@ def run(arguments: Namespace, console: Console) -> None:
                 partial(_follow, recording, arguments.duration, gateway, console),
                 console,
             )
-        result = recording.result()
+        result = replace(recording.result(), source=source_of(recording.description.structure))
     data = {"record": str(path) if recording.rows else None, "samples": recording.rows - recording.missing}
     saved = [f"Saved {recording.seconds:g} s of samples as {path}."] if recording.rows else []
     console.answer(result.to_dict() | data | {"samples_missing": recording.missing}, [*result_lines(result), *saved])

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.records.channel import Channel, Clock
-from spanwatch.records.headings import Heading
-from spanwatch.records.table import Column
-from spanwatch.records.tabular import timed_channels
+from spanwatch.records.tables.channels import timed_channels
+from spanwatch.records.tables.columns import Column
+from spanwatch.records.tables.headings import Heading
 
 _COUNTER = "sampletimefine"
 _BOOKKEEPING = {_COUNTER, "packetcounter", ""}

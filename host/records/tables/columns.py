@@ -10,16 +10,15 @@ from typing import TextIO
 import numpy as np
 
 from spanwatch.errors import InputError
-from spanwatch.records import cells, limits
+from spanwatch.records import limits
 from spanwatch.records.channel import Floats
-from spanwatch.records.dates import StampReader
-from spanwatch.records.headings import Heading
-from spanwatch.records.layout import SPACES, Kind, Layout, find_layout, is_comment, split
+from spanwatch.records.tables import cells
+from spanwatch.records.tables.dates import StampReader
+from spanwatch.records.tables.headings import Heading
+from spanwatch.records.tables.layout import SPACES, Kind, Layout, find_layout, is_comment, split
 
 _CHUNK_CHARACTERS = 1 << 20
 _HEAD_LINES = 500
-# Instruments write 9.9e37 and the like for an overload, and nothing real comes near it.
-_LARGEST_MEASUREMENT = 1e30
 
 _Converter = Callable[[str], float]
 
@@ -54,7 +53,7 @@ def _chunks(text: TextIO) -> Iterator[list[str]]:
         rest = text.readline(limits.LINE_CHARACTERS)
         if "\0" in chunk:
             raise InputError(
-                "the file holds binary data: it is damaged, or not a CSV table, Xsens DOT export or CSMIP V2 file."
+                "the file holds binary data: it is damaged, or in a format that is not read. Export it as CSV."
             )
         if len(rest) == limits.LINE_CHARACTERS:
             raise InputError(f"a line is over the limit of {len(rest):,} characters. A table has one row a sample.")
@@ -65,7 +64,7 @@ def _join(pieces: list[Floats]) -> Floats:
     """Frees each column's pieces as it goes, so that the table is never held twice."""
     values = np.concatenate(pieces)
     pieces.clear()
-    values[np.abs(values) > _LARGEST_MEASUREMENT] = np.nan
+    values[np.abs(values) > limits.LARGEST_MEASUREMENT] = np.nan
     return values
 
 

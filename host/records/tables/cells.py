@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from spanwatch.errors import InputError
-from spanwatch.records.dates import is_stamp
+from spanwatch.records.tables.dates import is_stamp
 
 _MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "#nv", "#num!", "#value!", "#div/0!", "null", "none"}
 _MISSING |= {sign + word for sign in ("", "+", "-") for word in ("nan", "inf", "infinity")}

@@ -1,19 +1,23 @@
 """Turns a table's columns into channels: finds the time among them, and puts the rest on its grid."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from spanwatch.errors import InputError
 from spanwatch.records import units
 from spanwatch.records.channel import Channel, Clock, Floats
-from spanwatch.records.headings import as_time
-from spanwatch.records.table import Column
+from spanwatch.records.tables.columns import Column
+from spanwatch.records.tables.headings import Heading, as_time
 from spanwatch.records.timebase import fit_grid, unwrap
 
 _DAY_S = 86400.0
+_NUMBERED_TIME = re.compile(r"time[ _.-]?\d*", re.IGNORECASE)
+_FEWEST_SPARSE = 8
 # Outside these rates a time with no unit is more likely in milliseconds, or in a spreadsheet's days.
 _SLOWEST_HZ, _FASTEST_HZ = 1.0, 5e5
 # Read as seconds these would lie thousands of years ahead, so they are Unix time in a finer unit.
@@ -22,7 +26,37 @@ _UNIX_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))
 
 def table_channels(columns: list[Column], rate_hz: float | None) -> list[Channel]:
     """`rate_hz` is used only if no column holds the time."""
-    times = _time_columns(columns)
+    return [_at_own_rate(channel) for table in _side_by_side(columns) for channel in _channels(table, rate_hz)]
+
+
+def _side_by_side(columns: list[Column]) -> list[list[Column]]:
+    """Channels at several rates may each stand to the right of their own time column."""
+    starts = [place for place, column in enumerate(columns) if _NUMBERED_TIME.fullmatch(column.heading.name)]
+    tables = [columns[start:stop] for start, stop in pairwise([*starts, len(columns)])]
+    if len(tables) < 2 or starts[0] or min(map(len, tables)) < 2 or not all(_rises(each[0]) for each in tables):
+        return [columns]
+    return [[replace(time, heading=Heading("time", time.heading.unit)), *rest] for time, *rest in tables]
+
+
+def _rises(column: Column) -> bool:
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    return bool(np.all(steps >= 0) and steps.any())
+
+
+def _at_own_rate(channel: Channel) -> Channel:
+    """A slower channel may fill only every so many rows."""
+    if np.count_nonzero(present := ~np.isnan(channel.values)) > len(present) / 2 + 1:
+        return channel
+    rows = np.flatnonzero(present)
+    if len(rows) < _FEWEST_SPARSE or (stride := int(np.gcd.reduce(np.diff(rows)))) == 1:
+        return channel
+    first = int(rows[0] % stride)
+    start_s, values = channel.start_s + first / channel.rate_hz, channel.values[first::stride].copy()
+    return replace(channel, values=values, rate_hz=channel.rate_hz / stride, start_s=start_s)
+
+
+def _channels(columns: list[Column], rate_hz: float | None) -> list[Channel]:
+    times = time_columns(columns)
     data = [column for column in columns if column not in times and column.heading.name and not column.is_stamps]
     if not times:
         return _untimed_channels(data, rate_hz)
@@ -63,7 +97,7 @@ def check_rate(rate_hz: float) -> None:
         raise InputError(f"The sampling rate must be above 0 Hz, not {rate_hz}.")
 
 
-def _time_columns(columns: list[Column]) -> list[Column]:
+def time_columns(columns: list[Column]) -> list[Column]:
     """Returns the column that holds the time, or a date and a time of day that add up to it, or none."""
     stamps = [column for column in columns if column.is_stamps]
     named = [column for column in columns if not column.is_stamps and as_time(column.heading)]

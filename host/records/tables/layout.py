@@ -7,8 +7,9 @@ from enum import Enum, auto
 from itertools import pairwise, zip_longest
 
 from spanwatch.errors import InputError
-from spanwatch.records import cells, dates, limits, units
-from spanwatch.records.headings import Heading, as_time, parse_heading, parse_unit
+from spanwatch.records import limits, units
+from spanwatch.records.tables import cells, dates
+from spanwatch.records.tables.headings import Heading, as_time, parse_heading, parse_unit
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -108,7 +109,7 @@ def _split_at_data(lines: list[str], separator: str) -> tuple[list[Row], int]:
             _names_time(rows[i]) for i in filled[position : position + 4]
         ):
             return rows, _with_damaged_rows(rows, filled[: position + 1])
-    raise InputError("no rows of numbers were found. A record is a CSV table, an Xsens DOT export or a CSMIP V2 file.")
+    raise InputError("no rows of numbers were found. Check that this is a record, and export it as CSV.")
 
 
 def _with_damaged_rows(rows: list[Row], indices: list[int]) -> int:

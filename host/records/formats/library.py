@@ -1,0 +1,24 @@
+"""Other people's readers: loads them when a file needs one, and turns their failures into messages."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from spanwatch.errors import InputError
+
+
+def damaged(kind: str) -> InputError:
+    return InputError(f"the {kind} is cut short or damaged. Copy it again from where it came from.")
+
+
+@contextmanager
+def reading_with_library(kind: str) -> Iterator[list[warnings.WarningMessage]]:
+    """Gives the library's warnings. Libraries raise all kinds of errors on a damaged file, `Exception` itself too."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            yield caught
+        except InputError:
+            raise
+        except Exception:
+            raise damaged(kind) from None

@@ -1,0 +1,70 @@
+"""Ground motions from PEER's databases: AT2, and its like for velocity and displacement."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from typing import TextIO
+
+import numpy as np
+
+from spanwatch.errors import InputError
+from spanwatch.records import limits
+from spanwatch.records.channel import Channel
+from spanwatch.records.formats.fortran import lines_of
+from spanwatch.records.formats.library import damaged
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?"
+_SIZES = re.compile(
+    rf"^ *(?:NPTS *= *(\d{{1,12}})[ ,]+DT *= *({_NUMBER})|(\d{{1,12}})[ ,]+({_NUMBER})[ ,]+NPTS *, *DT)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_QUANTITY = re.compile(r"(acceleration|velocity|displacement) time", re.IGNORECASE)
+_UNIT = re.compile(r"units of +([^\s.,]+)", re.IGNORECASE)
+_TOUCHING = re.compile(r"(?<=\d)(?=-)")
+_USUAL_UNITS = {"acceleration": "g", "velocity": "cm/s", "displacement": "cm"}
+_PADDING = 8  # zeros that may fill the last line
+_KIND = "PEER file"
+
+
+def is_peer(head: str) -> bool:
+    """A table may have kept such a header as its title, but then the names of its columns follow."""
+    sizes = _SIZES.search(head)
+    below = head[sizes.end() :].partition("\n")[2].lstrip() if sizes else ""
+    return sizes is not None and not below[:1].isalpha()
+
+
+def read_peer(text: TextIO) -> list[Channel]:
+    lines, header = lines_of(text), ""
+    while not (sizes := _SIZES.search(header)):
+        header += next(lines)
+    count, step_s = int(sizes[1] or sizes[3]), float(sizes[2] or sizes[4])
+    limits.check_size(0, count)
+    values = np.frombuffer(_read_numbers(lines, count + _PADDING))
+    if not 0 < count <= len(values) or values[count:].any():
+        raise InputError(
+            f"the header states {count} values, but {len(values)} follow: the file is cut short or damaged. "
+            "Fetch it again."
+        )
+    if not 0 < step_s < np.inf:
+        raise damaged(_KIND)
+    name = found[1].lower() if (found := _QUANTITY.search(header)) else "acceleration"
+    unit = found[1].lower() if (found := _UNIT.search(header)) else _USUAL_UNITS[name]
+    return [Channel(name, values[:count], 1 / step_s, unit)]
+
+
+def _read_numbers(lines: Iterator[str], most: int) -> "array[float]":
+    values, last_two = array("d"), list[str]()
+    for line in lines:
+        fields = _TOUCHING.sub(" ", line.rstrip("\x1a\n")).upper().split()
+        try:
+            values.extend(map(float, fields))
+        except ValueError:
+            raise damaged(_KIND) from None
+        last_two = (last_two + fields)[-2:]
+        if len(values) > most:
+            break
+    # Cut within its exponent, the last value would read as a far larger one.
+    exponents = [len(field.partition("E")[2]) for field in last_two]
+    if exponents and exponents[-1] < exponents[0] and not line.endswith("\n"):
+        raise damaged(_KIND)
+    return values

@@ -1,0 +1,64 @@
+"""What a result comes to, and what to do about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spanwatch.results.result import POOR, Result
+from spanwatch.shared.verdict import DAMAGED, DAMAGING, SOUND, UNDETERMINED
+from spanwatch.wording import listed
+
+_NO_BASELINE = (
+    "This is judged against the structure file, and not against a record of the sound structure, so an error in that "
+    "file reads as a change. Judge it against an earlier record if there is one."
+)
+_KEEP = "Keep this result as the baseline, and judge later records against it."
+
+
+@dataclass(frozen=True)
+class Advice:
+    verdict: str
+    headline: str
+    steps: tuple[str, ...]
+
+
+def advise(result: Result) -> Advice:
+    by_loss = sorted(result.elements, key=lambda member: member.change)
+    damaged = [member.id for member in by_loss if member.verdict == DAMAGED]
+    damaged = damaged or [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
+    unsure = [member.id for member in by_loss if member.verdict not in (DAMAGED, SOUND)]
+    if result.model_fit == POOR:
+        return Advice(UNDETERMINED, "No verdict", _after_poor_fit(result))
+    open_steps = _about_unsure(unsure) + [_NO_BASELINE] * (not result.against_baseline and bool(damaged or unsure))
+    if damaged:
+        return Advice(DAMAGED, "Damage found", (*_after_damage(damaged), *open_steps))
+    if unsure:
+        headline = "No verdict" if len(unsure) == len(by_loss) else "No damage found, but some members are in doubt"
+        return Advice(UNDETERMINED, headline, tuple(open_steps))
+    steps = ["Carry on with the usual inspections. Record again after an earthquake, a flood or an impact."]
+    return Advice(SOUND, "No damage found", (*steps, *[_KEEP] * (not result.against_baseline)))
+
+
+def _after_damage(names: list[str]) -> list[str]:
+    return [
+        "Tell the engineer who is responsible for this structure today. Whether to restrict its use is their decision.",
+        f"Inspect {listed(names)}{', in that order' * (len(names) > 1)}: look for cracks, corrosion, loose or broken "
+        "connections, and bearings that have moved.",
+        "Check that the sensors nearby are firmly fixed, and record again to confirm it.",
+    ]
+
+
+def _about_unsure(names: list[str]) -> list[str]:
+    step = (
+        f"Do not take {listed(names)} for sound. Record for longer or in stronger shaking, add a sensor nearby, or "
+        "inspect by eye."
+    )
+    return [step] * bool(names)
+
+
+def _after_poor_fit(result: Result) -> tuple[str, ...]:
+    return (
+        "Take this neither as a clean bill nor as an alarm. If damage is suspected, inspect by eye.",
+        *result.warnings[:1],
+        "When the cause is mended, identify again. A structure that has changed greatly can also fit poorly.",
+    )

@@ -1,0 +1,87 @@
+"""How figures look, and how they become SVG. Each verdict has a sign, a line and a marker beside its colour."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal, NamedTuple
+
+import matplotlib
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from spanwatch.shared.verdict import DAMAGED, SOUND, UNDETERMINED
+from spanwatch.wording import printable
+
+WIDTH_IN = 7.6
+INK, GREY, BLUE = "#1c2630", "#8a949e", "#0b62b4"
+_LONGEST_LABEL = 28
+
+
+class Look(NamedTuple):
+    sign: str
+    colour: str
+    line: Literal["-", "--", ":"]
+    width: float
+    marker: str
+
+
+LOOKS = {
+    DAMAGED: Look("✕", "#c0281c", "--", 3.6, "X"),
+    UNDETERMINED: Look("?", "#a86a00", ":", 2.8, "D"),
+    SOUND: Look("✓", "#1d7a5a", "-", 2.2, "o"),
+}
+
+
+def look_of(verdict: str) -> Look:
+    return LOOKS.get(verdict, LOOKS[UNDETERMINED])
+
+
+def label(text: str, room: int = 1) -> str:
+    most = room * _LONGEST_LABEL
+    return printable(text if len(text) <= most else text[: most - 1] + "…")
+
+
+@contextmanager
+def plotting() -> Iterator[None]:
+    """The same figures whatever the user's own settings. A name with dollars in it is no formula."""
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of glyphs that the browser has, and the measuring font lacks
+        matplotlib.rcParams.update(
+            {
+                "text.parse_math": False,
+                "text.color": INK,
+                "font.size": 8.5,
+                "svg.fonttype": "none",
+                "svg.hashsalt": "spanwatch",
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "axes.titlelocation": "left",
+                "axes.titlesize": 8.5,
+                "axes.edgecolor": GREY,
+                "axes.xmargin": 0,
+                "legend.frameon": False,
+                "grid.alpha": 0.35,
+            }
+        )
+        yield
+
+
+def new_figure(height_in: float) -> Figure:
+    return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+
+
+def inline_svg(figure: Figure, name: str) -> Markup:
+    """Matplotlib escapes all text. `name` keeps its ids apart from those of the page's other figures."""
+    text = io.StringIO()
+    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = text.getvalue()
+    return Markup(re.sub(r"<[^>]+>", lambda tag: _renamed(tag[0], name), svg[svg.index("<svg") :]))
+
+
+def _renamed(tag: str, name: str) -> str:
+    return re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag)

@@ -1,0 +1,64 @@
+"""A result in words, for the terminal and the report alike."""
+
+import math
+
+from spanwatch.results.hinges import HingeResult
+from spanwatch.results.result import POOR, MemberResult, Result
+from spanwatch.shared.verdict import DAMAGED, DAMAGING, MARGIN_SIGMAS, SOUND, UNDETERMINED, verdict
+from spanwatch.wording import listed
+
+_FREQUENCIES_SHOWN = 3
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def margin(sigma: float) -> str:
+    """Rounded up, so that it never claims more than is known."""
+    share = MARGIN_SIGMAS * sigma
+    return f"{math.ceil(1000 * share) / 10:.1f} %" if share < 1 else "over 100 %"
+
+
+def conclusion(result: Result) -> str:
+    damaged, sound, unsure = (
+        [member for member in result.elements if member.verdict == kind] for kind in (DAMAGED, SOUND, UNDETERMINED)
+    )
+    if result.model_fit == POOR:
+        return "No verdict: these estimates cannot be trusted, and the first warning says why."
+    yielded = [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
+    if yielded and not damaged:
+        return f"The damage index shows damage in {listed(yielded)}."
+    if not damaged and not sound:
+        return "No verdict: this record cannot tell whether any member is damaged."
+    open_part = f" This record cannot tell about {listed([member.id for member in unsure])}." if unsure else ""
+    if damaged:
+        worst_first = sorted(damaged, key=lambda member: member.change)
+        losses = [_damage(member, result, first=member is worst_first[0]) for member in worst_first]
+        return f"Damage found in {listed(losses)}.{open_part or (' The rest is sound.' if sound else '')}"
+    if unsure:
+        return f"No damage found in {len(sound)} of {len(result.elements)} members.{open_part}"
+    return f"No damage found: no member has lost more than {percent(result.threshold)} of its stiffness."
+
+
+def _damage(member: MemberResult, result: Result, *, first: bool) -> str:
+    if verdict(member.change, member.change_sigma, result.threshold) != DAMAGED:
+        return f"{member.id} (it has yielded)"
+    return f"{member.id} ({-100 * member.change:.0f} %{' of its stiffness lost' * first})"
+
+
+def fit_sentence(result: Result) -> str:
+    frequencies = listed([f"{frequency:.4g}" for frequency in result.frequencies_hz[:_FREQUENCIES_SHOWN]])
+    share = f", with {100 * result.unexplained:.0f} % of the motion unexplained" * math.isfinite(result.unexplained)
+    return f"The model's fit is {result.model_fit}{share}." + f" It vibrates at {frequencies} Hz." * bool(frequencies)
+
+
+def hinge_row(hinge: HingeResult) -> tuple[str, ...]:
+    """Its name, peak, energy, index and meaning."""
+    return (
+        hinge.element,
+        f"{1000 * hinge.peak_displacement:.3g} mm",
+        f"{hinge.energy / 1000:.3g} kJ",
+        "" if hinge.park_ang is None else f"{hinge.park_ang:.2f} ± {MARGIN_SIGMAS * (hinge.park_ang_sigma or 0):.2f}",
+        hinge.meaning or "give it a 'capacity' for an index",
+    )
