@@ -10,9 +10,11 @@ from spanwatch.errors import SpanwatchError
 # Each module has `run() -> None`.
 BENCHMARKS = {
     "ambient": "spanwatch.hil.bench.ambient",
+    "batch": "spanwatch.hil.bench.batch",
     "cores": "spanwatch.hil.bench.cores",
     "calibration": "spanwatch.hil.bench.calibration",
     "endurance": "spanwatch.hil.bench.endurance",
+    "files": "spanwatch.hil.bench.files",
     "frames": "spanwatch.hil.bench.frames",
     "hysteresis": "spanwatch.hil.bench.hysteresis",
     "modes": "spanwatch.hil.bench.modes",

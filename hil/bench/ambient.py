@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
+import json
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +12,7 @@ import numpy as np
 import spanwatch
 from spanwatch.hil import seasons, structures
 from spanwatch.hil.bench import calibration
+from spanwatch.hil.bench.measuring import measured
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.link import open_node
 from spanwatch.operations.description import Description
@@ -104,21 +102,10 @@ def _hour() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "frame.toml").write_text(frame.text)
         spanwatch.simulate(frame, damage=[spanwatch.Damage("k9", 0.8)], duration_s=3600).save(Path(folder, "hour.csv"))
-        started = time.perf_counter()
-        with open(Path(folder, "result.json"), "w") as out:
-            command = [sys.executable, "-m", "spanwatch", "identify", "frame.toml", "hour.csv", "--json"]
-            peak = peak_bytes(subprocess.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL))
-        seconds, found = time.perf_counter() - started, spanwatch.read_result(Path(folder, "result.json"))
-    error = max(abs(each.ratio / (0.8 if each.id == "k9" else 1) - 1) for each in found.elements)
-    figures = f"{seconds:.0f} s, {peak / 2**30:.2f} GB, worst error {error:.2%}"
-    print_target(
-        f"an hour of 16 channels at 200 Hz takes under 60 s and 1 GB: {figures}",
-        seconds < _HOUR_S and peak < _HOUR_BYTES,
+        found = measured("identify frame.toml hour.csv --json", folder)
+    error = max(
+        abs(each["ratio"] / (0.8 if each["id"] == "k9" else 1) - 1) for each in json.loads(found.out)["elements"]
     )
-
-
-def peak_bytes(process: subprocess.Popen[bytes]) -> int:
-    """Waits for it to end."""
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    figures = f"{found.seconds:.0f} s, {found.peak_bytes / 2**30:.2f} GB, worst error {error:.2%}"
+    holds = found.seconds < _HOUR_S and found.peak_bytes < _HOUR_BYTES
+    print_target(f"an hour of 16 channels at 200 Hz takes under 60 s and 1 GB: {figures}", holds)

@@ -12,7 +12,7 @@ from spanwatch.errors import InputError
 from spanwatch.records.alignment import Span, on_one_axis, shared_span, values_on
 from spanwatch.records.channel import Channel, Floats
 from spanwatch.records.screening import screen
-from spanwatch.records.units import SIGNAL, look_up, unit_factor
+from spanwatch.records.units import is_raw, unit_factor
 from spanwatch.wording import listed
 
 _FEWEST_SAMPLES = 16
@@ -76,18 +76,13 @@ def find_channel(channels: Sequence[Channel], name: str) -> Channel:
 def _factor(channel: Channel, request: Request) -> float:
     if request.quantity is None:
         return request.scale
-    stated = channel.unit
-    if (look_up(stated or "") or ("",))[0] == SIGNAL:
-        if abs(request.scale) == 1:
-            raise InputError(
-                f"Channel '{channel.name}' is in '{stated}', which is no unit of {request.quantity}. State the right "
-                f"unit, or give its sensor a 'scale': the {request.unit or 'SI units'} that one {stated} stands for."
-            )
-        stated = None
+    is_calibrated = is_raw(channel.unit) and abs(request.scale) != 1
+    stated = None if is_calibrated else channel.unit
     try:
         factors = [unit_factor(unit, request.quantity) for unit in (stated, request.unit) if unit]
     except InputError as error:
-        raise InputError(f"Channel '{channel.name}': {error}") from None
+        cure = f" Or give its sensor a 'scale': what one {stated} stands for." * is_raw(stated)
+        raise InputError(f"Channel '{channel.name}': {error}{cure}") from None
     if factors and not math.isclose(factors[0], factors[-1]):
         raise InputError(
             f"Channel '{channel.name}' is in '{channel.unit}' in the record, but its sensor's unit is "

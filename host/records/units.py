@@ -6,7 +6,6 @@ import unicodedata
 
 from spanwatch.errors import InputError
 
-SIGNAL = "raw signal"  # what a sensor puts out, before its calibration
 _G = 9.80665
 _POUND = 4.4482216152605
 _LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
@@ -39,9 +38,9 @@ _UNITS = {
         "um/m": 1e-6,
         "u\u03b5": 1e-6,
     },
-    SIGNAL: {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "counts": 1.0},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0},
 }
+_RAW = re.compile(r"[mu\u00b5\u03bc]?v|(milli)?volts?|counts?|lsb", re.IGNORECASE)
 _KNOWN = {name: (quantity, factor) for quantity, units in _UNITS.items() for name, factor in units.items()}
 _SPELLINGS = tuple(
     (re.compile(pattern, re.IGNORECASE), replacement)
@@ -60,8 +59,6 @@ _SPELLINGS = tuple(
         (r"^kips", "kip"),
         (r"newtons?", "N"),
         (r"^(lbs|pounds?)$", "lb"),
-        (r"volts?", "V"),
-        (r"^(counts?|cnts?|lsb)$", "counts"),
         (r"^dps$", "deg/s"),
         (r"/s/s$|/ss$|s[-\u2212]2$", "/s2"),
         (r"s[-\u2212]1$", "/s"),
@@ -92,6 +89,11 @@ def look_up(unit: str) -> tuple[str, float] | None:
     # Another letter case will do unless it leaves a choice, as "mn" does between mN and MN.
     matches = [meaning for name, meaning in _KNOWN.items() if name.lower() == spelling.lower()]
     return matches[0] if len(matches) == 1 else None
+
+
+def is_raw(unit: str | None) -> bool:
+    """Of what a sensor puts out before its calibration."""
+    return _RAW.fullmatch(unit or "") is not None
 
 
 def seconds_in(unit: str) -> float | None:

@@ -1,6 +1,7 @@
 """Reads a delimited text table into columns of numbers, a chunk at a time."""
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +20,7 @@ from spanwatch.records.tables.layout import SPACES, Kind, Layout, find_layout, i
 
 _CHUNK_CHARACTERS = 1 << 20
 _HEAD_LINES = 500
+_BINARY = "the file holds binary data: it is damaged, or in a format that is not read. Export it as CSV."
 
 _Converter = Callable[[str], float]
 
@@ -33,6 +35,7 @@ class Column:
 
 def read_columns(text: TextIO) -> list[Column]:
     """Returns the columns that hold numbers or stamps. Columns of remarks are left out."""
+    _check_end(text)
     chunks = _chunks(text)
     head = next(chunks, [])
     layout = find_layout(head[:_HEAD_LINES])
@@ -48,13 +51,20 @@ def read_columns(text: TextIO) -> list[Column]:
     return [parser.column(i, _join(piece)) for i, piece in enumerate(pieces) if layout.kinds[i] is not Kind.TEXT]
 
 
+def _check_end(text: TextIO) -> None:
+    """A logger that lost its power leaves zeros at the end, which is better found before the long reading."""
+    size = text.buffer.seek(0, os.SEEK_END)
+    text.buffer.seek(max(size - _CHUNK_CHARACTERS, 0))
+    if bytes(8) in text.buffer.read():
+        raise InputError(_BINARY)
+    text.seek(0)
+
+
 def _chunks(text: TextIO) -> Iterator[list[str]]:
     while chunk := text.read(_CHUNK_CHARACTERS):
         rest = text.readline(limits.LINE_CHARACTERS)
         if "\0" in chunk:
-            raise InputError(
-                "the file holds binary data: it is damaged, or in a format that is not read. Export it as CSV."
-            )
+            raise InputError(_BINARY)
         if len(rest) == limits.LINE_CHARACTERS:
             raise InputError(f"a line is over the limit of {len(rest):,} characters. A table has one row a sample.")
         yield (chunk + rest).rstrip("\x1a").removesuffix("\n").split("\n")
