@@ -119,3 +119,11 @@ def test_window_counts_from_the_start_and_keeps_the_time_axis(tmp_path: Path) ->
     for start_s, end_s, cause in ((11, None, "lasts 9.99 s"), (2, 1, "before"), (1, 1.05, "too little")):
         with pytest.raises(InputError, match=cause):
             record.select(requests, start_s=start_s, end_s=end_s)
+
+
+@pytest.mark.parametrize("lost", [[], [3], [200_000], [399_990]])
+def test_a_long_record_keeps_its_rate_and_a_single_lost_row(lost):
+    stamps = np.delete(np.round(12.5 + np.arange(400_000) / 256, 3), lost)
+    grid = fit_grid(stamps, 1)
+    assert (grid.rate_hz, grid.start_s) == (256, pytest.approx(12.5, abs=1e-4))
+    assert np.flatnonzero(np.isnan(grid.place(stamps))).tolist() == lost

@@ -15,7 +15,7 @@ from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.records import limits
 
 _TABLE_BYTES, _BLOCK_ROWS = 10**9, 20_000
-_BOUND = (200 << 20, 8, 120)  # bytes: at all, for each value, and for each row
+_BOUND = (200 << 20, 8, 32)  # bytes: at all, for each value, and for each row
 _QUICK_S = 5
 
 

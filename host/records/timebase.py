@@ -11,18 +11,20 @@ from spanwatch.records.intervals import count_samples
 
 # A crystal's wander, as a share of the record's length.
 _WANDER = 2e-4
+_LONG = 1 << 17  # rows
+_IN_PLACE = 0.25  # of a step: a missing row would put some stamp twice as far from the line
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     start_s: float
     rate_hz: float
-    slots: Integers  # each row's place on the grid
+    slots: Integers | None  # each row's place on the grid, unless none is missing
     stray: float = 0.0  # the farthest that a stamp lies from its place, in samples
 
     def place(self, values: Floats) -> Floats:
         """Returns a column with NaN for the rows that are missing."""
-        if self.slots[-1] + 1 == len(values):
+        if self.slots is None or self.slots[-1] + 1 == len(values):
             return values
         placed = np.full(self.slots[-1] + 1, np.nan)
         placed[self.slots] = values
@@ -38,6 +40,8 @@ def unwrap(stamps: Floats, period: float) -> Floats:
 def fit_grid(stamps: Floats, channels: int) -> Grid:
     """Fits stamps in seconds. `channels` is how many columns will be placed on the grid."""
     _check_order(stamps)
+    if len(stamps) > _LONG and (whole := _unbroken_grid(stamps)):
+        return whole
     elapsed = stamps - stamps[0]
     intervals = np.diff(elapsed)
     counts, breaks = count_samples(intervals)
@@ -49,17 +53,33 @@ def fit_grid(stamps: Floats, channels: int) -> Grid:
     whole_step, whole_residual = _fit_runs(elapsed, positions, np.zeros_like(breaks))
     if whole_residual.std() <= 1.5 * residual.std():
         step, residual = whole_step, whole_residual
-    uncertainty_s = 3 * float(residual.std()) * np.sqrt(12 / len(stamps))
-    rate_hz = _simplest(1 / step, uncertainty_s / (step * len(stamps)))
-    offset_s = -residual[0] if abs(residual[0]) > uncertainty_s + 1e-6 * step else 0.0
+    rate_hz, offset_s = _rate_and_offset(step, residual, len(stamps))
     stray = float(np.abs(elapsed - offset_s - positions * step).max() / step)
     return Grid(float(stamps[0] + offset_s), rate_hz, positions.astype(np.int64), stray)
+
+
+def _unbroken_grid(stamps: Floats) -> Grid | None:
+    """The usual long record has no row missing, and can be fitted in little memory."""
+    rows = np.arange(0, len(stamps), len(stamps) // _LONG | 1)
+    step, residual = _fit_runs(stamps[rows] - stamps[0], rows.astype(float), np.zeros(len(rows) - 1, bool))
+    for first in range(0, len(stamps), _LONG):
+        block = stamps[first : first + _LONG] - stamps[0] + residual[0]
+        if np.abs(block - step * np.arange(first, first + len(block))).max() > _IN_PLACE * step:
+            return None
+    rate_hz, offset_s = _rate_and_offset(step, residual, len(stamps))
+    return Grid(float(stamps[0] + offset_s), rate_hz, None)
+
+
+def _rate_and_offset(step: float, residual: Floats, count: int) -> tuple[float, float]:
+    uncertainty_s = 3 * float(residual.std()) * np.sqrt(12 / len(residual))
+    offset_s = -float(residual[0]) if abs(residual[0]) > uncertainty_s + 1e-6 * step else 0.0
+    return _simplest(1 / step, uncertainty_s / (step * count)), offset_s
 
 
 def _check_order(stamps: Floats) -> None:
     if len(stamps) < 2:
         raise InputError("fewer than two rows have a time, which is too few for a record.")
-    backwards = np.flatnonzero(np.diff(stamps) < 0)
+    backwards = np.flatnonzero(stamps[1:] < stamps[:-1])
     if len(backwards):
         row = backwards[0]
         raise InputError(

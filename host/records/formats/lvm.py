@@ -78,8 +78,9 @@ def _begin_segment(
 ) -> list["array[float]"]:
     """Gives where each cell of a row goes. A channel's time is in the nearest time column on its left."""
     columns: list[array[float]] = []
+    stated = tags.get("Channels", [])[1:2]
     for place, name in enumerate(names):
-        if name in (_COMMENT, ""):
+        if name in (_COMMENT, "") or stated == [str(place - names[:place].count(_TIME))]:
             break
         if name == _TIME:
             columns.append(stamps := array("d"))

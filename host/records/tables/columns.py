@@ -2,6 +2,7 @@
 
 import math
 import os
+from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -40,15 +41,16 @@ def read_columns(text: TextIO) -> list[Column]:
     head = next(chunks, [])
     layout = find_layout(head[:_HEAD_LINES])
     parser = _RowParser(layout)
-    pieces: list[list[Floats]] = [[] for _ in layout.headings]
+    columns = [array("d") for _ in layout.headings]  # which grow in place, so that the table is never held twice
     samples = 0
     for lines in chain([head[layout.header_lines :]], chunks):
         block = parser.parse(lines)
         samples += block.size
         limits.check_size(0, samples)
-        for piece, values in zip(pieces, block.T, strict=True):
-            piece.append(values.copy())
-    return [parser.column(i, _join(piece)) for i, piece in enumerate(pieces) if layout.kinds[i] is not Kind.TEXT]
+        block[np.abs(block) > limits.LARGEST_MEASUREMENT] = np.nan
+        for column, values in zip(columns, block.T, strict=True):
+            column.frombytes(values.tobytes())
+    return [parser.column(i, np.frombuffer(each)) for i, each in enumerate(columns) if layout.kinds[i] is not Kind.TEXT]
 
 
 def _check_end(text: TextIO) -> None:
@@ -68,14 +70,6 @@ def _chunks(text: TextIO) -> Iterator[list[str]]:
         if len(rest) == limits.LINE_CHARACTERS:
             raise InputError(f"a line is over the limit of {len(rest):,} characters. A table has one row a sample.")
         yield (chunk + rest).rstrip("\x1a").removesuffix("\n").split("\n")
-
-
-def _join(pieces: list[Floats]) -> Floats:
-    """Frees each column's pieces as it goes, so that the table is never held twice."""
-    values = np.concatenate(pieces)
-    pieces.clear()
-    values[np.abs(values) > limits.LARGEST_MEASUREMENT] = np.nan
-    return values
 
 
 class _RowParser:
