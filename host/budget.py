@@ -10,11 +10,11 @@ import numpy as np
 from spanwatch.ambient import costs as ambient_costs
 from spanwatch.errors import InputError
 from spanwatch.filter.design import BAND
-from spanwatch.filter.kinds import AnyDesign
 from spanwatch.hysteresis import costs
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.model.fields import suggestion
 from spanwatch.shared import image
+from spanwatch.tracking.kinds import AnyDesign
 
 KB = 1024
 FIRMWARE_BYTES = 115 * KB  # of the heap: the firmware and its native module, the link's frames, and the backlog

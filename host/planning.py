@@ -8,9 +8,9 @@ import numpy as np
 
 from spanwatch.ambient.prospect import AmbientProspect
 from spanwatch.arrays import Reals
-from spanwatch.methods.load_separation import load_warnings
-from spanwatch.methods.requirements import analysed, require_first_mode, require_identifiable
-from spanwatch.methods.resolution import inseparable
+from spanwatch.estimation.load_separation import load_warnings
+from spanwatch.estimation.requirements import analysed, require_first_mode, require_identifiable
+from spanwatch.estimation.resolution import inseparable
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import DOFS
 from spanwatch.spectral.information import Prospect

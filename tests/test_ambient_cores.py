@@ -9,11 +9,11 @@ from ulab_bench import take, ulab_filter_on_numpy
 import spanwatch
 from spanwatch import Damage, toolchain
 from spanwatch.budget import budget
-from spanwatch.filter.running import fastest_pass, reference_pass
+from spanwatch.estimation.estimate import silent
 from spanwatch.hil import structures
 from spanwatch.link import open_node
-from spanwatch.methods.estimate import silent
 from spanwatch.operations.description import Description
+from spanwatch.tracking.running import fastest_pass, reference_pass
 
 RATE_HZ = 100
 FRAME = structures.storeys([4e6] * 4, [1, 3, 4], [])

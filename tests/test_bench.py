@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Estimate
 from spanwatch.hil.bench import calibration, endurance, speed
 from spanwatch.hil.bench.__main__ import main
 from spanwatch.hil.bench.calibration import Outcome
 from spanwatch.hil.bench.endurance_day import EVENTS, RATE_HZ, Day
 from spanwatch.hil.bench.scoring import Score, score, total
-from spanwatch.methods.estimate import Estimate
 from spanwatch.results.judging import Judge
 
 

@@ -10,11 +10,11 @@ import pytest
 from core_bench import CASES, with_a_gap
 
 from spanwatch import toolchain
-from spanwatch.filter.kinds import design_for
 from spanwatch.hil import piers, structures
 from spanwatch.shared import image
 from spanwatch.shared.image_status import DAMAGED, FOREIGN, OK, OVERSIZED, VERSION
 from spanwatch.toolchain.targets import CORE, core_sources, host_compiler
+from spanwatch.tracking.kinds import design_for
 
 # Without the product's -fno-math-errno, so that the portable square root is the one that runs.
 FLAGS = ("-std=c99", "-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")

@@ -10,13 +10,13 @@ from ulab_bench import report_of, take, ulab_filter_on_numpy
 import spanwatch
 from spanwatch import simulator, toolchain
 from spanwatch.budget import budget
-from spanwatch.filter.running import reference_pass
+from spanwatch.estimation.estimate import silent
 from spanwatch.hil import piers, structures
 from spanwatch.hil.nodes import KINDS
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.reading import HingeReader
 from spanwatch.link import open_node
-from spanwatch.methods.estimate import silent
+from spanwatch.tracking.running import reference_pass
 
 RATE_HZ = 100.0
 TRUE = {"alpha": 0.1, "beta": 0.03, "gamma": 0.002, "n": 1.5}

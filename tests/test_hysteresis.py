@@ -9,13 +9,13 @@ from scipy.integrate import solve_ivp
 import spanwatch
 from spanwatch import InputError, simulator
 from spanwatch.cli.wording import result_lines
+from spanwatch.estimation.estimate import Absorbed
 from spanwatch.hil import piers, structures
 from spanwatch.hysteresis.auxiliary import Auxiliary
 from spanwatch.hysteresis.damage_index import hinge_result, with_index
 from spanwatch.hysteresis.law import Law
 from spanwatch.hysteresis.scaling import Scaled
 from spanwatch.hysteresis.system import Motion
-from spanwatch.methods.estimate import Absorbed
 from spanwatch.model.hinge import Capacity
 
 RATE_HZ, STIFFNESS = 100.0, [3e6, 3e6]

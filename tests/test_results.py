@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from spanwatch import InputError, SpanwatchError, read_result
 from spanwatch.cli import wording
+from spanwatch.estimation.estimate import Estimate
 from spanwatch.hil import structures
-from spanwatch.methods.estimate import Estimate
 from spanwatch.results.fingerprint import fingerprint
 from spanwatch.results.judging import Judge
 from spanwatch.results.reading import result_from

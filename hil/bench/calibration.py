@@ -12,17 +12,17 @@ from functools import partial
 
 from spanwatch import simulator
 from spanwatch.errors import SpanwatchError
-from spanwatch.filter.kinds import design_for, reader_for
-from spanwatch.filter.running import fastest_pass
+from spanwatch.estimation.estimate import Estimate, Problem, silent
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.hil.bench.scoring import Score, is_damaged, score, total
 from spanwatch.hil.scenarios import Scenario, random_scenario
 from spanwatch.methods import auto
-from spanwatch.methods.estimate import Estimate, Problem, silent
 from spanwatch.operations.samples import select_samples
 from spanwatch.results.judging import Judge
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD
 from spanwatch.toolchain import load_cffi_core
+from spanwatch.tracking.kinds import design_for, reader_for
+from spanwatch.tracking.running import fastest_pass
 
 RUNS = 200
 COVERAGE = (0.90, 0.99)

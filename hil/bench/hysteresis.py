@@ -11,13 +11,13 @@ import numpy as np
 import spanwatch
 from spanwatch import simulator
 from spanwatch.arrays import Reals
-from spanwatch.filter.running import fastest_pass
+from spanwatch.estimation.estimate import silent
 from spanwatch.hil import piers
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.reading import HingeReader
 from spanwatch.link import open_node
-from spanwatch.methods.estimate import silent
+from spanwatch.tracking.running import fastest_pass
 
 _RUNS = 12
 _METHODS = ("auto", "cmvu", "float32 core")

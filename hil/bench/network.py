@@ -7,19 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 import spanwatch
+from spanwatch.estimation.estimate import silent
 from spanwatch.filter.design import design_filter
 from spanwatch.filter.reading import ReportReader
-from spanwatch.filter.running import fastest_pass
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.hil.clocks import APART_PPM, Chain
 from spanwatch.hil.scenarios import RATE_HZ, random_scenario
 from spanwatch.hil.structures import viaduct
 from spanwatch.link import open_node
-from spanwatch.methods.estimate import silent
 from spanwatch.operations.networking import Network
 from spanwatch.parts.merging import Share, merged
 from spanwatch.parts.splitting import split
 from spanwatch.parts.window import Cutter
+from spanwatch.tracking.running import fastest_pass
 
 _SPANS = (4, 40)
 _SECONDS, _COUNTED_ROWS = 20, 100
@@ -76,10 +76,8 @@ def _calibration() -> list[str]:
                 run = fastest_pass(
                     design_filter(window.model, RATE_HZ), scenario.values[:, window.channels], 512, silent
                 )
-                found, parts = (
-                    merged([share], [ReportReader(window.model, RATE_HZ).estimate(run.reports[-1])], None),
-                    parts + 1,
-                )
+                found = merged([share], [ReportReader(window.model, RATE_HZ).estimate(run.reports[-1])], None)
+                parts = parts + 1
                 seen = np.flatnonzero(~found.unresolved)
                 errors += np.abs(np.exp(found.theta[seen]) / scenario.ratios[seen] - 1).tolist()
                 sigmas += found.sigma[seen].tolist()

@@ -11,16 +11,16 @@ import numpy as np
 
 from spanwatch import simulator
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Problem, silent
 from spanwatch.filter.reading import ReportReader
-from spanwatch.filter.running import fastest_pass
 from spanwatch.hil import structures
 from spanwatch.hil.bench.cores_cases import NOISE, Case, bridge, truss
 from spanwatch.hil.bench.printing import print_table, print_target
 from spanwatch.hil.bench.speed_filterpy import Peer, extended_kalman_filter
 from spanwatch.methods import auto
-from spanwatch.methods.estimate import Problem, silent
 from spanwatch.shared.image import RENEWAL_SAMPLES
 from spanwatch.toolchain import load_cffi_core
+from spanwatch.tracking.running import fastest_pass
 
 SAMPLES = 6000
 REPEATS = 3

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.requirements import require_first_mode
 from spanwatch.filter.design import DRIFT_PER_DAY, Design, intake_fields, refuse_oversize, start_logarithms
-from spanwatch.methods.requirements import require_first_mode
 from spanwatch.model.modal import Model
 from spanwatch.shared import ambient_tuning, image
 

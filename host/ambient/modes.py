@@ -79,16 +79,12 @@ def _poles(series: Reals, rate_hz: float) -> list[list[Mode]]:
     for order in _ORDERS:
         seen = left[:, :order] * np.sqrt(weights[:order])
         steps, vectors = np.linalg.eig(np.linalg.lstsq(seen[:-size], seen[size:])[0])
-        shapes, reach = (
-            seen[:size] @ vectors,
-            np.linalg.pinv(vectors) * np.sqrt(weights[:order]) @ right[:order, : references.shape[1]],
-        )
+        shapes = seen[:size] @ vectors
+        reach = np.linalg.pinv(vectors) * np.sqrt(weights[:order]) @ right[:order, : references.shape[1]]
         with np.errstate(all="ignore"):
             s = np.log(steps.astype(complex))
-            damping, shares = (
-                -s.real / np.abs(s),
-                np.linalg.norm(shapes, axis=0) * np.linalg.norm(reach, axis=1) / power,
-            )
+            damping = -s.real / np.abs(s)
+            shares = np.linalg.norm(shapes, axis=0) * np.linalg.norm(reach, axis=1) / power
         # Noise alone gives poles too, but none whose share stands out of the chance in its own narrow band.
         chance = _LEAST_CHANCES * np.sqrt(np.maximum(-s.real, 1 / lags) / len(series) / size)
         kept = np.flatnonzero(

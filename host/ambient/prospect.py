@@ -45,10 +45,8 @@ class AmbientProspect:
         counts, theta = _STEADINESS * np.gradient(hz) * self._duration_s, np.zeros(model.parameters)
         data = Spectra(hz, np.zeros((_BANDS, size, size), complex), counts, np.ones(size), ())
         likelihood = Likelihood(with_ambient_forces(model, hz[-1]), np.arange(size), data, theta)
-        spectra, shapes = (
-            np.full((likelihood.named + 1, KNOTS), -200.0),
-            likelihood.model.forces.shape[1] - likelihood.named,
-        )
+        spectra = np.full((likelihood.named + 1, KNOTS), -200.0)
+        shapes = likelihood.model.forces.shape[1] - likelihood.named
         falling = -np.log1p((2 * np.pi * hz / (_CORNER * model.omega[0])) ** 2)
         spectra[-1] = np.linalg.lstsq(likelihood.basis, falling)[0]
         guess = Guess(theta, np.zeros(size), spectra, np.eye(shapes))

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spanwatch.estimation.estimate import Estimate, History
+from spanwatch.estimation.uncertainty import UNSHAKEN, assess, poor_fit
 from spanwatch.filter.reading import SHAKEN, ReportReader, restart_warnings, too_stiff
-from spanwatch.methods.estimate import Estimate, History
-from spanwatch.methods.uncertainty import UNSHAKEN, assess, poor_fit
 from spanwatch.model.modal import Model
 
 _LEAST_ERROR = 0.004  # the peaks lean with the load's spectrum, which a node does not know

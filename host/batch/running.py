@@ -12,7 +12,7 @@ from pathlib import Path
 from spanwatch.batch.folder import Entry
 from spanwatch.batch.job import Outcome
 from spanwatch.batch.store import Store, saved_result
-from spanwatch.methods.estimate import Progress
+from spanwatch.estimation.estimate import Progress
 from spanwatch.results.result import Result
 
 Runner = Callable[[Sequence[Entry]], Generator[tuple[Entry, Outcome]]]

@@ -3,10 +3,10 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from spanwatch.results.hinges import HingeResult
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.stages import GlobalIteration, StageOneResult
 from spanwatch.results.result import POOR, MemberResult, NodeFigures, Result
 from spanwatch.results.sentences import conclusion, fit_sentence, hinge_row, margin
-from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.shared.verdict import DAMAGED
 from spanwatch.text import format_size
 from spanwatch.wording import listed, printable

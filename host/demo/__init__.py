@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from spanwatch.methods.estimate import Progress
+from spanwatch.estimation.estimate import Progress
 from spanwatch.operations.replay import replay
 from spanwatch.operations.simulation import simulate
 from spanwatch.operations.structure import read_structure

@@ -15,7 +15,7 @@ from scipy import linalg, signal
 
 from spanwatch.arrays import Complexes, Indices, Reals
 from spanwatch.errors import InputError
-from spanwatch.methods.requirements import require_first_mode
+from spanwatch.estimation.requirements import require_first_mode
 from spanwatch.model.modal import Model
 from spanwatch.shared import image, tuning
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
+from spanwatch.estimation.estimate import Estimate, History
+from spanwatch.estimation.load_separation import load_warnings
+from spanwatch.estimation.requirements import analysed
+from spanwatch.estimation.resolution import UNRESOLVED_SIGMA
+from spanwatch.estimation.uncertainty import UNSHAKEN, assess, covariance, poor_fit
 from spanwatch.filter.design import BAND, band_delay
-from spanwatch.methods.estimate import Estimate, History
-from spanwatch.methods.load_separation import load_warnings
-from spanwatch.methods.requirements import analysed
-from spanwatch.methods.resolution import UNRESOLVED_SIGMA
-from spanwatch.methods.uncertainty import UNSHAKEN, assess, covariance, poor_fit
 from spanwatch.model.modal import Model
 from spanwatch.shared import tuning
 from spanwatch.shared.image import REPORT_TAIL

@@ -42,10 +42,8 @@ class Broker:
         if access.user is not None:
             client.username_pw_set(access.user, access.password)
         client.will_set(f"{self.topic}/online", "false", 1, retain=True)
-        client.on_connect, client.on_connect_fail = (
-            self._connected,
-            self._failing("it cannot be reached, or its certificate is not trusted"),
-        )
+        client.on_connect = self._connected
+        client.on_connect_fail = self._failing("it cannot be reached, or its certificate is not trusted")
         client.on_disconnect = self._failing("the connection was closed")
         client.reconnect_delay_set(*_RETRY_S)
         client.connect_async(host, port)

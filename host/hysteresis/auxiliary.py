@@ -18,10 +18,8 @@ class Auxiliary:
     def __init__(self, scaled: Scaled) -> None:
         self._low, self._high, system = scaled.lowest[:, None], scaled.highest[:, None], scaled.system
         term, hinge = np.divmod(system.law_of_parameter, max(system.hinges, 1))
-        slopes, class_one = (
-            np.isin(term, (LOADING, UNLOADING)),
-            np.array([law.hinge.class_one for law in scaled.laws], bool),
-        )
+        slopes = np.isin(term, (LOADING, UNLOADING))
+        class_one = np.array([law.hinge.class_one for law in scaled.laws], bool)
         self._bounded, self._squared = (
             np.pad(each, (system.ratios, 0))[:, None] for each in (~slopes, slopes & class_one[hinge])
         )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from spanwatch.methods.estimate import Absorbed
+from spanwatch.estimation.estimate import Absorbed
+from spanwatch.estimation.hinges import HingeResult
 from spanwatch.model.hinge import Capacity
-from spanwatch.results.hinges import HingeResult
 from spanwatch.shared.verdict import DAMAGED, DAMAGING, MARGIN_SIGMAS, NOT_SOUND, SOUND, UNDETERMINED
 
 _MEANINGS = (

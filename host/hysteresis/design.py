@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.requirements import require_first_mode
 from spanwatch.filter.design import BAND, intake_fields, packed, refuse_oversize
 from spanwatch.hysteresis.levels import load_weights, speed_weights
 from spanwatch.hysteresis.scaling import Scaled
-from spanwatch.methods.requirements import require_first_mode
 from spanwatch.model.modal import Model
-from spanwatch.results.hinges import HingeResult
 from spanwatch.shared import hinge_image, hinge_tuning
 
 _FASTEST_MODE = 0.4  # of the rate

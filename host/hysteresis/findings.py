@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Absorbed
 from spanwatch.hysteresis.scaling import Scaled
 from spanwatch.hysteresis.system import Motion
-from spanwatch.methods.estimate import Absorbed
 
 _GAIN_ERROR = 0.005  # of a sensor and its digitiser, which no fit can see
 MID_MOTION = (

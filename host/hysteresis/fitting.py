@@ -12,11 +12,11 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Progress
 from spanwatch.hysteresis.levels import Levels
 from spanwatch.hysteresis.scaling import Scaled
 from spanwatch.hysteresis.smoother import Doubts, Filtered, Linearised, Path
 from spanwatch.hysteresis.system import Motion
-from spanwatch.methods.estimate import Progress
 from spanwatch.shared.hinge_image import KNOTS
 
 _SLACKS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.0)  # the share of each step's change that the equations may miss
@@ -99,10 +99,8 @@ class PathFitter:
 
     def _sums_noise(self, states: Reals) -> Reals:
         """The ground ends about as fast as it began. Without that, a slip could pass for a steady acceleration."""
-        loads, second = (
-            states[:, self.scaled.system.states :][:, : len(self.levels.loads)],
-            round(self.scaled.rate_hz) + 1,
-        )
+        loads = states[:, self.scaled.system.states :][:, : len(self.levels.loads)]
+        second = round(self.scaled.rate_hz) + 1
         at_ends = loads[:second].var(axis=0) + loads[-second:].var(axis=0)
         grounds = np.array([load.type == "ground" for load in self.scaled.model.structure.loads])
         noise = np.full(loads.shape, np.inf)
@@ -114,10 +112,8 @@ class PathFitter:
         scaled, system, states = self.scaled, self.scaled.system, self.at_rest().states
         equations, x = Motion(system, guess.parameters[:, None]), guess.displacements / scaled.reach_m
         slip = equations.elastic.T * x - guess.forces * scaled.reach_m / scaled.energy_unit
-        z, flexible = (
-            x - slip / np.maximum(equations.yielding.T, 1e-3 * equations.elastic.T),
-            system.stretch / system.stiffness,
-        )
+        z = x - slip / np.maximum(equations.yielding.T, 1e-3 * equations.elastic.T)
+        flexible = system.stretch / system.stiffness
         q = x @ np.linalg.pinv(system.stretch @ flexible.T) @ flexible
         absorbed = np.cumsum(z * np.gradient(x, axis=0), axis=0)
         states[:, : system.states] = np.hstack([q, np.gradient(q, axis=0), z, absorbed])
@@ -137,10 +133,8 @@ class PathFitter:
             if kept is None:
                 return best
             change = self._step(kept, best.path.parameters, longest)
-            path, noise = (
-                kept.smoothed(change),
-                np.maximum(best.noise * kept.noise_factors(change)[: len(noise)], self.levels.floor),
-            )
+            path = kept.smoothed(change)
+            noise = np.maximum(best.noise * kept.noise_factors(change)[: len(noise)], self.levels.floor)
             path.parameters[:count] = self.scaled.moved(best.path.parameters[:count], change[:count])
             promised = kept.chi_square(still) - kept.chi_square(change)
             enough = max(_SETTLED, loosely * _SETTLED_LOOSE * kept.chi_square(change))

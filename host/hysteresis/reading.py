@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
+from spanwatch.estimation.estimate import Estimate, History
+from spanwatch.estimation.uncertainty import UNSHAKEN, assess, poor_fit
 from spanwatch.filter.reading import POOR_MISFIT, SHAKEN, restart_warnings
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.findings import absorbed
-from spanwatch.methods.estimate import Estimate, History
-from spanwatch.methods.uncertainty import UNSHAKEN, assess, poor_fit
 from spanwatch.shared import hinge_image
 
 _OVERRATED = 2.0  # a filter that linearises about its own noisy state is off by more than it thinks

@@ -99,10 +99,8 @@ class HingeReference:
         x = system.stretch @ live.x[live.motion][: system.modes]
         z, absorbed = live.x[live.motion][2 * system.modes :].reshape(2, -1)
         (peak, energy, peak_variance, energy_variance), own = self._banked, reach * np.abs(live.x[live.peaks])
-        peak_variance, peak = (
-            np.where(own > peak, reach**2 * variances[live.peaks], peak_variance),
-            np.maximum(peak, own),
-        )
+        peak_variance = np.where(own > peak, reach**2 * variances[live.peaks], peak_variance)
+        peak = np.maximum(peak, own)
         if self._running and self._due:
             energy = energy + yielding * np.maximum(absorbed, 0)
             energy_variance = energy_variance + yielding**2 * variances[live.motion][-system.hinges :]

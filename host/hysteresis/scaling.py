@@ -37,10 +37,8 @@ class Scaled:
         self.channel_unit: Reals = np.maximum(np.linalg.norm(pickups, axis=1), np.abs(feedthrough).max(axis=1))
         self.energy_unit = (self.motion_unit / step) ** 2
         members, terms = model.members, 2 * int(any(model.rayleigh))
-        ratios, free = (
-            members + terms + len(model.dampers),
-            np.reshape([law.free for law in self.laws], (-1, len(LAW))).T,
-        )
+        ratios = members + terms + len(model.dampers)
+        free = np.reshape([law.free for law in self.laws], (-1, len(LAW))).T
         owners = [structure.members.index(each.member) if each.member else ratios for each in self.elements]
         mobility = np.minimum(2 * np.pi * top / omega, 1) ** 2
         rayleigh, dampers = (model.rayleigh[0] * step, model.rayleigh[1] / step), model.dampers * step**0.5
@@ -86,10 +84,8 @@ class Scaled:
     def theta(self, parameters: Reals) -> Reals:
         """As `Model` has them, with one factor for all dashpots."""
         system = self.system
-        logs, dashpots = (
-            np.r_[parameters[: system.ratios], 0],
-            system.factor_of_row[system.springs :][: len(self.model.dampers)],
-        )
+        logs = np.r_[parameters[: system.ratios], 0]
+        dashpots = system.factor_of_row[system.springs :][: len(self.model.dampers)]
         return np.asarray(
             np.r_[
                 logs[: system.members], logs[system.rayleigh_factors], np.mean(logs[dashpots]) if len(dashpots) else 0

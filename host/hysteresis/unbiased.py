@@ -82,10 +82,8 @@ class Unbiased:
         return Sweep(state.mean[self._own], offsets, path[:, self._motion], path[:, self._loads])
 
     def _first_state(self, auxiliary: Reals, offsets: Gaussian) -> Gaussian:
-        motion, loads = (
-            self._levels.first_root()[: self._system.states, : self._system.states],
-            np.diag(self._levels.loads),
-        )
+        motion = self._levels.first_root()[: self._system.states, : self._system.states]
+        loads = np.diag(self._levels.loads)
         root = linalg.block_diag(np.zeros((len(auxiliary),) * 2), motion, loads, loads, offsets.root)
         return Gaussian(np.r_[auxiliary, np.zeros(self._loads.stop - len(auxiliary)), offsets.mean], root)
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Estimate, History, Problem
+from spanwatch.estimation.requirements import require_first_mode
+from spanwatch.estimation.uncertainty import ABSORBED, LEAST_MODEL_ERROR, POOR_SHARE, UNSHAKEN, assess, poor_fit
 from spanwatch.hysteresis import findings
 from spanwatch.hysteresis.fitting import Fitted, PathFitter
 from spanwatch.hysteresis.levels import Levels
 from spanwatch.hysteresis.scaling import Scaled
 from spanwatch.hysteresis.smoother import Filtered, Path
 from spanwatch.hysteresis.system import spline_weights
-from spanwatch.methods.estimate import Estimate, History, Problem
-from spanwatch.methods.requirements import require_first_mode
-from spanwatch.methods.uncertainty import ABSORBED, LEAST_MODEL_ERROR, POOR_SHARE, UNSHAKEN, assess, poor_fit
 from spanwatch.shared.hinge_image import KNOTS
 from spanwatch.spectral.segments import FEWEST_SAMPLES
 from spanwatch.spectral.spikes import find_spikes
@@ -73,10 +73,8 @@ def concluded(problem: Problem, fitter: PathFitter, fitted: Fitted) -> Estimate:
     covariance = np.linalg.inv(filtered.normal[:-1, :-1] + fitter.prior)
     residual, left = fitter.left_by_equations(linear, fitted.noise)
     beyond = np.maximum(left - _NOISE_MARGIN * levels.floor, 0)
-    sensors, excess = (
-        slice(len(problem.model.structure.sensors)),
-        len(path.states) * np.sum(beyond / np.maximum(left, fitted.noise)),
-    )
+    sensors = slice(len(problem.model.structure.sensors))
+    excess = len(path.states) * np.sum(beyond / np.maximum(left, fitted.noise))
     unexplained, misfit = (float(np.sqrt(np.mean((each / levels.power)[sensors]))) for each in (left, beyond))
     chance = covariance[: system.members, : system.members]
     model_error = np.hypot(ABSORBED * np.sqrt(excess * chance.diagonal()), LEAST_MODEL_ERROR * misfit)
@@ -118,10 +116,8 @@ def _variances(scaled: Scaled, path: Path, filtered: Filtered, covariance: Reals
         / 1e-6
     )
     for h, top in enumerate(tops):
-        (P, X), row = (
-            filtered.at[top],
-            np.pad(system.stretch[h] * scaled.reach_m[h], (0, path.states.shape[1] - system.modes)),
-        )
+        (P, X) = filtered.at[top]
+        row = np.pad(system.stretch[h] * scaled.reach_m[h], (0, path.states.shape[1] - system.modes))
         variances[0, h] = row @ (P + X[:, :-1] @ covariance @ X[:, :-1].T) @ row
         (P, X), place = filtered.at[len(path.states) - 1], system.states - system.hinges + h
         slopes = joules[h] * X[place, :-1] + np.pad(growth[:, h], (0, len(covariance) - count)) * path.states[-1, place]

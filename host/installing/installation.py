@@ -6,9 +6,9 @@ import itertools
 from dataclasses import dataclass
 
 from spanwatch.errors import NodeError
+from spanwatch.estimation.estimate import Progress, silent
 from spanwatch.installing.bundle import MAIN, MAIN_SOURCE, NATIVE, PACKAGE, Runtime, board_files
 from spanwatch.installing.repl import Repl, open_repl
-from spanwatch.methods.estimate import Progress, silent
 
 _HAS_ULAB = "try:\n import ulab\n print(True)\nexcept ImportError:\n pass"
 _TEST_CORE = """

@@ -6,9 +6,9 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Problem
+from spanwatch.estimation.unbroken import longest_unbroken
 from spanwatch.locating.member import Member
-from spanwatch.methods.estimate import Problem
-from spanwatch.methods.unbroken import longest_unbroken
 from spanwatch.two_stage.band import Band
 from spanwatch.two_stage.instruments import Instruments
 from spanwatch.two_stage.least_squares import KeyEquations

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spanwatch.estimation.estimate import Progress
 from spanwatch.locating.defect import Defect
 from spanwatch.locating.split_fit import SplitFitter, Trial, Weighed
-from spanwatch.methods.estimate import Progress
 
 SIGMAS = 3.5  # around the best defect: as sure for its two ends as three are for one number
 _PARTS = 4

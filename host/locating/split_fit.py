@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spanwatch.arrays import Complexes, Reals
+from spanwatch.estimation.requirements import analysed
+from spanwatch.estimation.uncertainty import ABSORBED
 from spanwatch.locating.defect import Defect
 from spanwatch.locating.member import Member
-from spanwatch.methods.batch import Batch
-from spanwatch.methods.requirements import analysed
-from spanwatch.methods.uncertainty import ABSORBED
 from spanwatch.model.modal import DAMPING_TERMS
+from spanwatch.record_fit.batch import Batch
 from spanwatch.spectral.fitting import Fit, Fitter, prior_information
 from spanwatch.spectral.projection import Projection
 from spanwatch.spectral.response import Response
@@ -111,10 +111,8 @@ class SplitFitter:
 
     def _fitter(self, trial: Trial) -> tuple[Fitter, Reals]:
         edges, fitter = self.pieces(trial), self.batch.fitter
-        model, pieces = (
-            analysed(self.member.split(edges), self.batch.problem.rate_hz),
-            trial.defect.flexibilities(edges),
-        )
+        model = analysed(self.member.split(edges), self.batch.problem.rate_hz)
+        pieces = trial.defect.flexibilities(edges)
         theta, centre = (
             np.insert(each, -DAMPING_TERMS, -np.log(pieces)) for each in (trial.others, fitter.centre[self.others])
         )

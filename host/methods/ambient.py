@@ -11,10 +11,10 @@ from spanwatch.ambient.fitting import Fit, Fitter
 from spanwatch.ambient.likelihood import Likelihood, with_ambient_forces
 from spanwatch.ambient.spectra import Spectra, cross_spectra, usable_band
 from spanwatch.errors import InputError
-from spanwatch.methods.batch import FITTING
-from spanwatch.methods.estimate import Course, Estimate, FittedSpectra, History, Problem
-from spanwatch.methods.requirements import analysed, require_first_mode
-from spanwatch.methods.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.estimation.estimate import Course, Estimate, FittedSpectra, History, Problem
+from spanwatch.estimation.requirements import analysed, require_first_mode
+from spanwatch.estimation.uncertainty import ABSORBED, POOR_SHARE, UNSHAKEN, assess, covariance, poor_fit
+from spanwatch.record_fit.batch import FITTING
 from spanwatch.records.channel import runs
 from spanwatch.spectral.spikes import find_spikes
 from spanwatch.wording import listed

@@ -8,18 +8,18 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Course, Estimate, History, Problem
+from spanwatch.estimation.requirements import require_first_mode, require_identifiable
 from spanwatch.filter.design import design_filter
 from spanwatch.filter.reading import MODEL_ERROR, ReportReader
-from spanwatch.filter.running import Pass, fastest_pass
 from spanwatch.methods import ambient, hysteretic
-from spanwatch.methods.batch import FITTING, Batch
-from spanwatch.methods.estimate import Course, Estimate, History, Problem
 from spanwatch.methods.local_loss import local_loss
-from spanwatch.methods.requirements import require_first_mode, require_identifiable
-from spanwatch.methods.stretches import TRACKED_EVERY, Stretch, Track, find_stretches
+from spanwatch.record_fit.batch import FITTING, Batch
+from spanwatch.record_fit.stretches import TRACKED_EVERY, Stretch, Track, find_stretches
 from spanwatch.spectral.reproduction import reproduce
 from spanwatch.spectral.response import Response
 from spanwatch.spectral.segments import BAND, FEWEST_SAMPLES
+from spanwatch.tracking.running import Pass, fastest_pass
 
 _OVERLAP = 0.25  # of a segment: its ends, where loads are least sure, are taken from its neighbours
 _COURSE_POINTS = 500
@@ -114,10 +114,8 @@ def _loads_and_motion(batch: Batch, stretches: list[Stretch]) -> Reals:
     problem = batch.problem
     samples, columns = len(problem.values), len(batch.model.structure.loads) + 2 * len(problem.watched)
     series, depths = np.full((samples, columns), np.nan), np.full(samples, -1)
-    starts, stops = (
-        [0, *(each.rows.stop for each in stretches[:-1])],
-        [*(each.rows.start for each in stretches[1:]), samples],
-    )
+    starts = [0, *(each.rows.stop for each in stretches[:-1])]
+    stops = [*(each.rows.start for each in stretches[1:]), samples]
     for stretch, start, stop in zip(stretches, starts, stops, strict=True):
         response = Response(stretch.fit.model, stretch.fit.theta)
         for segment in batch.cut(range(start, stop), _OVERLAP):

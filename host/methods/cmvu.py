@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from spanwatch.errors import InputError, SpanwatchError
+from spanwatch.estimation.estimate import Estimate, History, Problem
 from spanwatch.hysteresis import findings, whole_record
 from spanwatch.hysteresis.levels import Levels
 from spanwatch.hysteresis.scaling import Scaled
 from spanwatch.hysteresis.unbiased import Sweep, Unbiased
 from spanwatch.kalman.transforms import Gaussian
-from spanwatch.methods.estimate import Estimate, History, Problem
 from spanwatch.methods.refereeing import refereed
 from spanwatch.model.modal import Model
 from spanwatch.wording import listed

@@ -10,20 +10,20 @@ from scipy import fft, signal
 
 from spanwatch.ambient.reading import AmbientReader
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Estimate, History, Problem
+from spanwatch.estimation.requirements import require_identifiable
+from spanwatch.estimation.uncertainty import UNSHAKEN
 from spanwatch.filter.design import Design, band_filter
-from spanwatch.filter.kinds import AnyDesign, AnyReader, design_for
 from spanwatch.filter.reading import ReportReader
-from spanwatch.filter.running import Pass, reference_pass
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.findings import watched_motion
 from spanwatch.hysteresis.reading import HingeReader
-from spanwatch.methods.batch import FITTING, Batch
-from spanwatch.methods.estimate import Estimate, History, Problem
-from spanwatch.methods.requirements import require_identifiable
-from spanwatch.methods.stretches import TRACKED_EVERY, Track
-from spanwatch.methods.uncertainty import UNSHAKEN
+from spanwatch.record_fit.batch import FITTING, Batch
+from spanwatch.record_fit.stretches import TRACKED_EVERY, Track
 from spanwatch.spectral.fitting import Fit, strongest
 from spanwatch.spectral.reproduction import unexplained
+from spanwatch.tracking.kinds import AnyDesign, AnyReader, design_for
+from spanwatch.tracking.running import Pass, reference_pass
 
 _CHECKED_SEGMENTS = 2
 _UNCHECKED = (

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from spanwatch.errors import InputError
-from spanwatch.filter.running import fastest_pass
+from spanwatch.estimation.estimate import Estimate, Problem
 from spanwatch.hysteresis import whole_record
 from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.fitting import Guess, PathFitter
 from spanwatch.hysteresis.reading import HingeReader
-from spanwatch.methods.estimate import Estimate, Problem
+from spanwatch.tracking.running import fastest_pass
 
 _REPORT_EVERY, _SUBSTEPS = 512, 4
 _DOUBT_AGAIN = 0.03  # of the first standard deviations
@@ -27,10 +27,8 @@ def _filtered_guess(problem: Problem) -> Guess | None:
         design = HingeDesign(problem.model, problem.rate_hz, problem.start, {})
     except InputError:
         return None
-    reader, report = (
-        HingeReader(design),
-        fastest_pass(design, problem.values, _REPORT_EVERY, problem.progress).reports[-1],
-    )
+    reader = HingeReader(design)
+    report = fastest_pass(design, problem.values, _REPORT_EVERY, problem.progress).reports[-1]
     found, parameters = reader.estimate(report), reader.parse(report)[0]
     if found.distrust or found.warnings:
         return None

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Estimate
+from spanwatch.estimation.uncertainty import assess
 from spanwatch.locating.member import Member
 from spanwatch.locating.narrowing import scout, settle, stands_out
 from spanwatch.locating.split_fit import OWN, SplitFitter, Weighed
-from spanwatch.methods.batch import Batch
-from spanwatch.methods.estimate import Estimate
-from spanwatch.methods.uncertainty import assess
 from spanwatch.model.modal import DAMPING_TERMS
+from spanwatch.record_fit.batch import Batch
 from spanwatch.spectral.fitting import Fit, strongest
 
 _MISFITS = (0.005, 0.3)  # below it there is nothing to explain, and above it the cause is a grosser one

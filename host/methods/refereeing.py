@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Absorbed, Estimate, Problem
 from spanwatch.methods import auto
-from spanwatch.methods.estimate import Absorbed, Estimate, Problem
 from spanwatch.wording import listed
 
 _WORTH_SAYING = 0.02, 3.0  # a share of the ratio, and standard deviations

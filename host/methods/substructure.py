@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from spanwatch.errors import InputError, NodeError
+from spanwatch.estimation.estimate import Estimate, Problem
 from spanwatch.methods import auto
-from spanwatch.methods.estimate import Estimate, Problem
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import DOFS
 from spanwatch.parts.merging import Share, merged, merged_history
@@ -35,10 +35,8 @@ def estimate(problem: Problem) -> Estimate:
         return whole
     motions = [PartMotion(share, found, problem.rate_hz) for share, found in zip(shares, estimates, strict=True)]
     watched = [(node.id, dof) for node, dof in (model.assembly.dofs[place] for place in problem.watched)]
-    history, (displacements, velocities) = (
-        merged_history(shares, [m.history for m in motions]),
-        watched_motion(motions, watched),
-    )
+    history = merged_history(shares, [m.history for m in motions])
+    (displacements, velocities) = watched_motion(motions, watched)
     interfaces = interface_forces(cutter, motions)
     return replace(whole, history=replace(history, displacements=displacements, velocities=velocities, more=interfaces))
 

@@ -1,8 +1,8 @@
 """UKF-UI-WGI: the two stages, with an unscented filter."""
 
+from spanwatch.estimation.estimate import Estimate, Problem
 from spanwatch.kalman.transforms import unscented
-from spanwatch.methods.estimate import Estimate, Problem
-from spanwatch.two_stage.method import estimate_in_stages
+from spanwatch.methods.two_stage import estimate_in_stages
 
 
 def estimate(problem: Problem) -> Estimate:

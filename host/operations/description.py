@@ -10,8 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError, NodeError
-from spanwatch.filter.kinds import design_for, reader_for
-from spanwatch.methods.requirements import require_identifiable
+from spanwatch.estimation.requirements import require_identifiable
 from spanwatch.model.wiring import Chip
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.structure import StructureFile, chosen_rate
@@ -23,6 +22,7 @@ from spanwatch.results.fields import section
 from spanwatch.results.judging import Judge
 from spanwatch.results.reading import result_from
 from spanwatch.results.result import Result
+from spanwatch.tracking.kinds import design_for, reader_for
 
 FORMAT = "spanwatch-node"
 VERSION = 2  # which only a part needs, so a whole structure is written as 1

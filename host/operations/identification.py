@@ -7,8 +7,8 @@ from dataclasses import replace
 from importlib import import_module
 
 from spanwatch.errors import InputError
-from spanwatch.methods.estimate import Estimate, Problem, Progress, silent
-from spanwatch.methods.requirements import require_identifiable
+from spanwatch.estimation.estimate import Estimate, Problem, Progress, silent
+from spanwatch.estimation.requirements import require_identifiable
 from spanwatch.model.fields import suggestion
 from spanwatch.operations.choices import DEFAULT_METHOD, METHODS, NODE_METHOD
 from spanwatch.operations.gauging import with_gauges

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from spanwatch.estimation.estimate import Problem, Progress, silent
+from spanwatch.estimation.requirements import require_identifiable
 from spanwatch.locating.member import Member
-from spanwatch.locating.placing import FOUND, Step, place
-from spanwatch.methods.estimate import Problem, Progress, silent
-from spanwatch.methods.requirements import require_identifiable
+from spanwatch.methods.placing import FOUND, Step, place
 from spanwatch.operations.samples import select_samples
 from spanwatch.operations.structure import StructureFile
 from spanwatch.records import Record

@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Problem
 from spanwatch.link import Node, open_node
 from spanwatch.link.opening import SIMULATED
-from spanwatch.methods.estimate import Problem
 from spanwatch.operations.description import Description
 from spanwatch.operations.flashing import configure
 from spanwatch.operations.networking import FEWEST_PATIENT_ROWS, Air, Network

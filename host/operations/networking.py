@@ -14,7 +14,7 @@ from pathlib import Path
 
 from spanwatch import parts as parts_package
 from spanwatch.errors import InputError
-from spanwatch.methods.estimate import Progress, silent
+from spanwatch.estimation.estimate import Progress, silent
 from spanwatch.model.fields import suggestion
 from spanwatch.operations.description import Description
 from spanwatch.operations.sections import standalone_sections

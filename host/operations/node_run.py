@@ -9,9 +9,9 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
+from spanwatch.estimation.estimate import Estimate, Problem
 from spanwatch.link import NodeStatus
 from spanwatch.methods import ekf
-from spanwatch.methods.estimate import Estimate, Problem
 from spanwatch.operations.description import Description
 from spanwatch.parts.merging import merged, merged_history
 from spanwatch.results.result import NodeFigures
@@ -43,10 +43,8 @@ class Run:
 
 def conclude(runs: Sequence[Run], start: Reals | None) -> tuple[Estimate, Reals]:
     """For the whole structure: the estimate, and each ratio's distance from the reference's."""
-    estimates, shares = (
-        [run.estimate() for run in runs],
-        [run.description.share for run in runs if run.description.share],
-    )
+    estimates = [run.estimate() for run in runs]
+    shares = [run.description.share for run in runs if run.description.share]
     if not shares:
         return estimates[0], runs[0].deviations()
     deviations = np.zeros(shares[0].whole.members)

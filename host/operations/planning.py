@@ -7,14 +7,14 @@ from typing import Any
 
 from spanwatch.budget import DEFAULT_BOARD, budget, require_board, require_fit, time_warning
 from spanwatch.errors import InputError
-from spanwatch.filter.kinds import design_for
-from spanwatch.methods.requirements import require_identifiable
+from spanwatch.estimation.requirements import require_identifiable
 from spanwatch.model.modal import Model
 from spanwatch.operations.board_use import BoardUse, board_use
 from spanwatch.operations.choices import DEFAULT_DURATION_S, DEFAULT_NOISE
 from spanwatch.operations.structure import StructureFile, chosen_rate
 from spanwatch.planning import forecast
 from spanwatch.results.encoding import plain
+from spanwatch.tracking.kinds import design_for
 
 _ELASTIC = "The forecast takes each Bouc-Wen element as a spring that does not yield. One that does is known less well."
 

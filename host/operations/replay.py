@@ -9,12 +9,12 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError, NodeError
+from spanwatch.estimation.estimate import Problem, Progress, silent
+from spanwatch.estimation.requirements import require_identifiable
 from spanwatch.hil.link_faults import check_share
 from spanwatch.hil.nodes.chip_feed import ChipFeed, replay_feed
 from spanwatch.link import Node, NodeStatus, open_node
 from spanwatch.link.node import as_rows
-from spanwatch.methods.estimate import Problem, Progress, silent
-from spanwatch.methods.requirements import require_identifiable
 from spanwatch.operations.choices import NODE_METHOD
 from spanwatch.operations.description import Description
 from spanwatch.operations.flashing import configure

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
-from spanwatch.methods.estimate import Course, Estimate
-from spanwatch.methods.requirements import analysed
+from spanwatch.estimation.estimate import Course, Estimate
+from spanwatch.estimation.requirements import analysed
 from spanwatch.model.modal import Model
 from spanwatch.operations.structure import StructureFile
 from spanwatch.provenance import Source, version

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.arrays import Indices, Reals
-from spanwatch.methods.estimate import Estimate, History
+from spanwatch.estimation.estimate import Estimate, History
 from spanwatch.model.modal import DAMPING_TERMS, Model
 from spanwatch.parts.splitting import Part
 from spanwatch.parts.window import Window

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from spanwatch.arrays import Reals
-from spanwatch.methods.estimate import Estimate
+from spanwatch.estimation.estimate import Estimate
 from spanwatch.model.elements import element_matrices
 from spanwatch.model.structure import DOFS, Element
 from spanwatch.parts.merging import Share

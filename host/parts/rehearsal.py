@@ -13,13 +13,13 @@ import numpy as np
 from spanwatch import simulator
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import silent
 from spanwatch.filter.design import design_filter
-from spanwatch.filter.running import fastest_pass
-from spanwatch.methods.estimate import silent
 from spanwatch.model.modal import Model
 from spanwatch.parts.window import Window
 from spanwatch.spectral.response import Response
 from spanwatch.spectral.segments import BAND
+from spanwatch.tracking.running import fastest_pass
 
 _SAMPLES = 4096
 _NOISES = (0.02, 0.06)

@@ -10,10 +10,10 @@ import numpy as np
 
 from spanwatch.arrays import Flags, Reals
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Progress, silent
+from spanwatch.estimation.requirements import MAX_MEMBERS, analysed
+from spanwatch.estimation.resolution import UNRESOLVED_SIGMA
 from spanwatch.filter.design import BAND
-from spanwatch.methods.estimate import Progress, silent
-from spanwatch.methods.requirements import MAX_MEMBERS, analysed
-from spanwatch.methods.resolution import UNRESOLVED_SIGMA
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import Element, Structure
 from spanwatch.parts.rehearsal import Rehearsal

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError
-from spanwatch.methods.estimate import History
+from spanwatch.estimation.estimate import History
 from spanwatch.model.fields import suggestion
 from spanwatch.model.hinge import LOOP_COLUMNS
 from spanwatch.model.modal import Model

@@ -10,14 +10,14 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import InputError, SpanwatchError
+from spanwatch.estimation.estimate import Estimate
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.resolution import resolution_warnings
 from spanwatch.hysteresis.damage_index import hinge_result, is_vague, with_index
-from spanwatch.methods.estimate import Estimate
-from spanwatch.methods.resolution import resolution_warnings
 from spanwatch.model.modal import Model
 from spanwatch.model.structure import Structure
 from spanwatch.results import weather
 from spanwatch.results.fingerprint import fingerprint
-from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import GOOD, POOR, MemberResult, Result
 from spanwatch.shared.verdict import UNDETERMINED, verdict
 from spanwatch.wording import listed

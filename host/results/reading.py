@@ -5,13 +5,13 @@ from collections import Counter
 from typing import Any
 
 from spanwatch.errors import InputError
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.stages import GlobalIteration, StageOneResult
 from spanwatch.provenance import Source
 from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import check_format, parse_object
 from spanwatch.results.fields import get, number_at, numbers, optional, optional_number, section
-from spanwatch.results.hinges import HingeResult
 from spanwatch.results.result import FORMAT, GOOD, POOR, VERSION, MemberResult, NodeFigures, Result
-from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.results.traces import Traces
 from spanwatch.shared.verdict import DEFAULT_THRESHOLD, UNDETERMINED
 from spanwatch.text import StrPath, read_text

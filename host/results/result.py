@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.stages import GlobalIteration, StageOneResult
 from spanwatch.provenance import Source
 from spanwatch.results.climate import Climate
 from spanwatch.results.encoding import plain, to_json
-from spanwatch.results.hinges import HingeResult
-from spanwatch.results.stages import GlobalIteration, StageOneResult
 from spanwatch.results.traces import Traces
 from spanwatch.saving import replacing
 from spanwatch.text import StrPath

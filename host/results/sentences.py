@@ -2,7 +2,7 @@
 
 import math
 
-from spanwatch.results.hinges import HingeResult
+from spanwatch.estimation.hinges import HingeResult
 from spanwatch.results.result import POOR, MemberResult, Result
 from spanwatch.shared.verdict import DAMAGED, DAMAGING, MARGIN_SIGMAS, SOUND, UNDETERMINED, verdict
 from spanwatch.wording import listed

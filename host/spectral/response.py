@@ -25,10 +25,8 @@ class Response:
         self._drag: Reals = np.zeros(model.forces.shape[1])
         # The inverse keeps slow poles precise beside very fast ones.
         times, vectors = np.linalg.eig(np.linalg.inv(model.state_matrix(theta)))
-        times, vectors = (
-            np.where(times == 0, -np.finfo(float).eps * np.abs(times).max(), times),
-            vectors.astype(complex),
-        )
+        times = np.where(times == 0, -np.finfo(float).eps * np.abs(times).max(), times)
+        vectors = vectors.astype(complex)
         self.poles: Complexes = 1 / times.astype(complex)
         self.poles.real = np.minimum(self.poles.real, -_LEAST_DAMPING * np.abs(self.poles))
         modes = len(model.omega)

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from spanwatch.arrays import Reals
+from spanwatch.estimation.estimate import Progress
+from spanwatch.estimation.stages import GlobalIteration
 from spanwatch.kalman.square_root import triangular
 from spanwatch.kalman.transforms import Gaussian, Transform
-from spanwatch.methods.estimate import Progress
-from spanwatch.results.stages import GlobalIteration
 from spanwatch.two_stage.passes import Passes
 
 _LIGHTEST, _HEAVIEST = 10.0, 1e3  # weights on the covariance: heavier ones overshoot

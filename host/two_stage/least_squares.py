@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from scipy import fft, linalg, ndimage
 
 from spanwatch.arrays import Complexes, Flags, Indices, Reals
-from spanwatch.methods.uncertainty import ABSORBED
+from spanwatch.estimation.uncertainty import ABSORBED
 from spanwatch.spectral.fitting import prior_information
 from spanwatch.spectral.projection import SMOOTHING
 from spanwatch.spectral.segments import noise_floor

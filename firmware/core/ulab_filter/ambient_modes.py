@@ -69,11 +69,9 @@ class Fit:
 
 class Listener:
     def __init__(self, sensors: int, memory: Memory) -> None:
-        self.sums, self._usual, self._missed = (
-            memory.zeros(sensors, sensors),
-            memory.zeros(sensors, sensors),
-            memory.zeros(sensors),
-        )
+        self.sums = memory.zeros(sensors, sensors)
+        self._usual = memory.zeros(sensors, sensors)
+        self._missed = memory.zeros(sensors)
         self.start()
 
     def start(self) -> None:

@@ -52,10 +52,8 @@ class Equations:
         factors = np.exp(np.dot(self._owners, theta[:ratios]))
         law = np.dot(self._places, np.minimum(np.maximum(theta[ratios:], self._least), self._most))
         self._law = [law[term * hinges : (term + 1) * hinges] for term in range(len(LAW))]
-        self._by_mass, self._by_stiffness = (
-            factors[-2] * settings["mass_damping"],
-            factors[-1] * settings["stiffness_damping"],
-        )
+        self._by_mass = factors[-2] * settings["mass_damping"]
+        self._by_stiffness = factors[-1] * settings["stiffness_damping"]
         self._factors = factors
         self.elastic = factors[self._first_hinge : self._first_hinge + hinges] * column(
             self._image.vector("hinge_stiffness")

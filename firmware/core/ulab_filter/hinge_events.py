@@ -125,20 +125,16 @@ class HingeFilter:
         for h, x in enumerate(np.dot(equations.stretch, live.x[at.q : at.v])):
             reach, joules, yield_m, per_metre, per_joule, _, _ = self.image.arrays["damage"][:, h]
             peak, energy, peak_variance, energy_variance = self._banked[:, h]
-            elastic, yielding, own = (
-                joules * equations.elastic[h, 0],
-                joules * equations.yielding[h, 0],
-                reach * abs(live.x[at.peaks + h]),
-            )
+            elastic = joules * equations.elastic[h, 0]
+            yielding = joules * equations.yielding[h, 0]
+            own = reach * abs(live.x[at.peaks + h])
             if own > peak:
                 peak, peak_variance = own, reach * reach * live.variance(at.peaks + h)
             if self._running and self._due:
                 energy += yielding * max(live.x[at.absorbed + h], 0.0)
                 energy_variance += yielding * yielding * live.variance(at.absorbed + h)
-            force, index = (
-                (elastic * x + yielding * (live.x[at.z + h] - x)) / reach,
-                per_metre * max(peak - yield_m, 0.0) + per_joule * energy,
-            )
+            force = (elastic * x + yielding * (live.x[at.z + h] - x)) / reach
+            index = per_metre * max(peak - yield_m, 0.0) + per_joule * energy
             figures[:, h] = np.array([reach * x, force, peak, energy, peak_variance, energy_variance, index])
         return figures
 

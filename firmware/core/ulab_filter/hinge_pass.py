@@ -131,10 +131,8 @@ class Pass:
         reach = np.sqrt(self.parameter_variances()) * hinge.PARAMETER_REACH
         reach = np.maximum(reach, self._image.arrays["start"][1] * hinge.LEAST_REACH) * side
         states, theta = np.zeros((at.size, kept + count + 1)), np.zeros((count, kept + count + 1))
-        states[:, :kept], states[:, kept : kept + count] = (
-            self._directions() * (hinge.STATE_REACH * side),
-            self._V * reach,
-        )
+        states[:, :kept] = self._directions() * (hinge.STATE_REACH * side)
+        states[:, kept : kept + count] = self._V * reach
         theta[:, kept : kept + count] = np.diag(reach)
         moved = self._stepped(states + column(self.x), theta + column(self.theta), self._count["substeps"], at_peak)
         slopes = moved - moved[:, kept + count :]

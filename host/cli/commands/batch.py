@@ -31,10 +31,8 @@ _FAILURES_SHOWN = 20
 def run(arguments: Namespace, console: Console) -> None:
     structure, folder = read_structure(arguments.structure), Path(arguments.folder)
     settings, out = _settings(structure, arguments), Path(arguments.out or f"{folder.resolve().name}-results")
-    runner, inputs = (
-        _runner(settings, arguments),
-        [Path(each) for each in (arguments.structure, arguments.baseline) if each],
-    )
+    runner = _runner(settings, arguments)
+    inputs = [Path(each) for each in (arguments.structure, arguments.baseline) if each]
     entries = find_records(folder, recursive=arguments.recursive, skipped=[*inputs, out])
     batch = run_batch(entries, Store(out, settings), runner, console.progress)
     failures = [f"  {name}: {why}" for name, why in list(batch.failed.items())[:_FAILURES_SHOWN]]

@@ -6,7 +6,7 @@ from argparse import Namespace
 from spanwatch.cli import estimating
 from spanwatch.cli.console import Console
 from spanwatch.cli.wording import warning_lines
-from spanwatch.locating.placing import NONE
+from spanwatch.methods.placing import NONE
 from spanwatch.operations.location import Location, locate
 
 

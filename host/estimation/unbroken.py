@@ -9,7 +9,7 @@ from scipy import interpolate, ndimage
 
 from spanwatch.arrays import Flags, Reals
 from spanwatch.errors import InputError
-from spanwatch.methods.estimate import Problem
+from spanwatch.estimation.estimate import Problem
 from spanwatch.spectral.segments import FEWEST_SAMPLES
 from spanwatch.spectral.spikes import find_spikes
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from spanwatch.arrays import Flags
 from spanwatch.errors import InputError
+from spanwatch.estimation.estimate import Estimate, Problem
+from spanwatch.estimation.requirements import analysed, require_first_mode
+from spanwatch.estimation.resolution import unresolved
+from spanwatch.estimation.stages import StageOneMember, StageOneResult, Substructure
+from spanwatch.estimation.unbroken import longest_unbroken
 from spanwatch.kalman.transforms import Transform
-from spanwatch.methods.estimate import Estimate, Problem
 from spanwatch.methods.refereeing import refereed
-from spanwatch.methods.requirements import analysed, require_first_mode
-from spanwatch.methods.resolution import unresolved
-from spanwatch.methods.unbroken import longest_unbroken
 from spanwatch.model.modal import Model
-from spanwatch.results.stages import StageOneMember, StageOneResult, Substructure
 from spanwatch.spectral.response import unknown_ground
 from spanwatch.two_stage.band import SHARE, Band
 from spanwatch.two_stage.dynamics import Layout

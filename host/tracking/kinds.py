@@ -8,6 +8,7 @@ from spanwatch.ambient.design import design_ambient
 from spanwatch.ambient.reading import AmbientReader
 from spanwatch.ambient.reference import AmbientReference
 from spanwatch.arrays import Reals
+from spanwatch.estimation.hinges import HingeResult
 from spanwatch.filter.design import Design, design_filter
 from spanwatch.filter.reading import ReportReader
 from spanwatch.filter.reference import ReferenceFilter
@@ -15,7 +16,6 @@ from spanwatch.hysteresis.design import HingeDesign
 from spanwatch.hysteresis.reading import HingeReader
 from spanwatch.hysteresis.reference import HingeReference
 from spanwatch.model.modal import Model
-from spanwatch.results.hinges import HingeResult
 
 AnyDesign = Design | HingeDesign
 AnyReader = ReportReader | HingeReader

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spanwatch.arrays import Reals
-from spanwatch.methods.estimate import Estimate
-from spanwatch.methods.resolution import inseparable, unresolved
+from spanwatch.estimation.estimate import Estimate
+from spanwatch.estimation.resolution import inseparable, unresolved
 from spanwatch.model.modal import Model
 from spanwatch.spectral.fitting import prior_information
 

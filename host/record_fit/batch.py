@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.arrays import Reals
-from spanwatch.methods.estimate import Estimate, Problem
-from spanwatch.methods.faults import diagnose
-from spanwatch.methods.load_separation import load_warnings
-from spanwatch.methods.requirements import analysed
-from spanwatch.methods.uncertainty import (
+from spanwatch.estimation.estimate import Estimate, Problem
+from spanwatch.estimation.load_separation import load_warnings
+from spanwatch.estimation.requirements import analysed
+from spanwatch.estimation.uncertainty import (
     ABSORBED,
     LEAST_MODEL_ERROR,
     POOR_SHARE,
@@ -21,6 +20,7 @@ from spanwatch.methods.uncertainty import (
     covariance,
     poor_fit,
 )
+from spanwatch.record_fit.faults import diagnose
 from spanwatch.spectral.fitting import Fit, Fitter, even_noise, strongest, trusted_information
 from spanwatch.spectral.reproduction import unexplained
 from spanwatch.spectral.segments import Segment, cut, noise_floor

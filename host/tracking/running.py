@@ -9,9 +9,9 @@ import numpy as np
 
 from spanwatch.arrays import Reals
 from spanwatch.errors import NodeError
-from spanwatch.filter.kinds import AnyDesign, reference_for
-from spanwatch.methods.estimate import Progress
+from spanwatch.estimation.estimate import Progress
 from spanwatch.toolchain import load_cffi_core
+from spanwatch.tracking.kinds import AnyDesign, reference_for
 
 _BLOCK = 512  # samples between two calls of `progress`
 _STAGE = "Following the stiffness"

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spanwatch.estimation.estimate import Problem, silent
 from spanwatch.locating.alone import ratios_alone
 from spanwatch.locating.member import Member
 from spanwatch.locating.narrowing import Narrowed, narrow, stands_out
 from spanwatch.locating.split_fit import SplitFitter
 from spanwatch.methods import auto
-from spanwatch.methods.batch import Batch
-from spanwatch.methods.estimate import Problem, silent
 from spanwatch.methods.local_loss import checks
+from spanwatch.record_fit.batch import Batch
 from spanwatch.results.judging import Judge
 from spanwatch.shared.verdict import DAMAGED, SOUND, UNDETERMINED, verdict
 from spanwatch.spectral.fitting import Fit

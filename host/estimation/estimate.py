@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spanwatch.arrays import Flags, Reals
+from spanwatch.estimation.hinges import HingeResult
+from spanwatch.estimation.stages import GlobalIteration, StageOneResult
 from spanwatch.model.modal import Model
-from spanwatch.results.hinges import HingeResult
-from spanwatch.results.stages import GlobalIteration, StageOneResult
 
 Progress = Callable[[str, float], None]  # the stage's name, and the share of it that is done
 

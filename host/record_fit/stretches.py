@@ -10,8 +10,8 @@ from operator import add
 import numpy as np
 
 from spanwatch.arrays import Reals
-from spanwatch.methods.batch import Batch
-from spanwatch.methods.uncertainty import ABSORBED, UNSHARED
+from spanwatch.estimation.uncertainty import ABSORBED, UNSHARED
+from spanwatch.record_fit.batch import Batch
 from spanwatch.spectral.fitting import Fit, prior_information
 
 TRACKED_EVERY = 8  # samples between two rows of a track

@@ -1,0 +1,1 @@
+"""Picks the linear, hysteretic or ambient filter for a model, and runs it over a record."""
