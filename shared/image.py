@@ -5,7 +5,7 @@ import struct
 from spanwatch.shared.checksum import crc32
 
 MAGIC = b"SWIM"
-AMBIENT_MAGIC = b"SWAM"  # the same layout, for the ambient filter
+AMBIENT_MAGIC = b"SWWT"  # the same layout, for wind and traffic. No checksum covers it, so it differs in many bits
 VERSION = 1
 PREAMBLE_BYTES = 16  # magic, version, length, and the checksum of all that follows
 

@@ -61,7 +61,7 @@ def test_every_command_takes_json(command, capsys):
         ("identfy", "identfy"),
         ("modes", "STRUCTURE"),
         ("modes absent.toml", "absent.toml"),
-        ("modes record.csv", "record.csv"),
+        ("plan record.csv", "record.csv"),
         ("hil frame.toml record.csv", "--port"),
         ("identify frame.toml record.csv --thresh 0.1", "--thresh"),
         ("identify frame.toml record.csv --from nan", "nan"),

@@ -188,7 +188,8 @@ def test_the_demo_finds_its_damage_keeps_the_users_edits_and_suggests_what_works
     text = run("demo").out
     assert Path("spanwatch-demo/structure-kept.toml").read_text() == "my work"
     assert text.count("is kept as") == 1 and "structure-kept.toml" in text
-    suggested = [shlex.split(line) for line in text.partition("Try next:\n")[2].splitlines()]
+    suggested = [shlex.split(line) for line in text.partition("Try next:\n")[2].split("\n\n")[0].splitlines()]
+    assert text.endswith("report.html\n") and "Damage found" in files["report"].read_text()
     last = [answer("", *words[words.index("spanwatch") + 1 :]) for words in suggested][-1]
     assert [element["id"] for element in last["elements"] if element["verdict"] != "sound"] == ["pier-2"]
 

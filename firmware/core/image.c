@@ -3,7 +3,7 @@
 #include "words.h"
 
 #define MAGIC 0x4D495753u /* "SWIM" */
-#define AMBIENT_MAGIC 0x4D415753u /* "SWAM" */
+#define AMBIENT_MAGIC 0x54575753u /* "SWWT" */
 #define COUNTS 9
 
 static void read_counts(sw_image_t *view, const uint32_t *counts) {

@@ -210,7 +210,9 @@ def _check(parser: argparse.ArgumentParser) -> None:
 
 
 def _modes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="a structure file, the files of a record, or both")
+    parser.add_argument(
+        "files", metavar="STRUCTURE|RECORD", nargs="+", help="a structure file, a record's files, or both"
+    )
     _stretch(parser)
 
 

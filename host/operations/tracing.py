@@ -51,8 +51,8 @@ def source_of(
 
 
 def traces_of(result: Result, estimate: Estimate, model: Model, samples: Samples) -> Traces:
-    tracer = _Tracer(estimate, model, samples)
     with np.errstate(all="ignore"):
+        tracer = _Tracer(estimate, model, samples)
         return Traces(
             stiffness=tuple(tracer.stiffness(result)),
             response=tuple(tracer.response()),

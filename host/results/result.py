@@ -18,6 +18,7 @@ from spanwatch.text import StrPath
 FORMAT = "spanwatch-result"
 VERSION = 1
 GOOD, POOR = "good", "poor"
+_SELDOM = ("local_change", "radio_bytes_per_sample")  # left out where they do not apply
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,9 +82,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The object that the command prints with `--json`."""
         present = {key: value for key, value in asdict(replace(self, history=None)).items() if value is not None}
-        for member in present["elements"]:
-            if member["local_change"] is None:
-                del member["local_change"]
+        for entry in (*present["elements"], present.get("node", {})):
+            for key in (key for key in _SELDOM if entry.get(key, 0) is None):
+                del entry[key]
         return dict(plain({"format": FORMAT, "version": VERSION} | present))
 
     def save(self, path: StrPath) -> None:
