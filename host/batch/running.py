@@ -17,6 +17,7 @@ from spanwatch.results.result import Result
 
 Runner = Callable[[Sequence[Entry]], Generator[tuple[Entry, Outcome]]]
 
+_SEVERAL = " The files of this folder were taken as one record. If each is its own, add --recursive."
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)(?:[-_ T/]?(\d\d)[-_.:h]?(\d\d)(?:[-_.:m]?(\d\d))?)?(?!\d)"
 )
@@ -56,7 +57,11 @@ def run_batch(entries: Sequence[Entry], store: Store, runner: Runner, progress: 
                 outcomes[entry] = outcome if isinstance(outcome, str) else _row(entry, paths[entry], outcome)
                 progress(f"Record {len(outcomes)} of {len(entries)}", len(outcomes) / len(entries))
     batch.rows = [row for entry in entries if isinstance(row := outcomes[entry], Row)]
-    batch.failed = {entry.name: why for entry in entries if isinstance(why := outcomes[entry], str)}
+    batch.failed = {
+        entry.name: why + _SEVERAL * (len(entry.paths) > 1)
+        for entry in entries
+        if isinstance(why := outcomes[entry], str)
+    }
     if batch.is_dated:
         batch.rows.sort(key=lambda row: row.time or datetime.min)
     return batch

@@ -131,11 +131,13 @@ def _label_members(axes: Axes, members: dict[str, list[Reals]], verdicts: Mappin
 
 
 def _label_place(paths: list[Reals]) -> tuple[Reals, bool]:
-    """The centre of a straight member, or else of its most central element; and whether that stands upright."""
+    """The middle of its most central element, or the joint of a straight pair; and whether that stands upright."""
     centre = np.mean([path[1] for path in paths], axis=0)
     start, middle, end = min(paths, key=lambda path: float(np.hypot(*(path[1] - centre))))
     length, breadth = np.linalg.svd(np.vstack(paths) - centre, compute_uv=False)
-    return centre if breadth < 0.01 * length else middle, bool(abs(end - start)[1] > abs(end - start)[0])
+    return centre if len(paths) == 2 and breadth < 0.01 * length else middle, bool(
+        abs(end - start)[1] > abs(end - start)[0]
+    )
 
 
 def _draw_sensors(axes: Axes, sheet: _Sheet, structure: Structure) -> None:
