@@ -30,3 +30,4 @@ CONTRAST_CHANCE = 1.0  # a peak must stand out by this over the root of the time
 WEIGHT_RIDGE = 1e-4
 YOUNG_RIDGE = 0.01
 MISFIT_RATE = 0.01
+LEAST_JUMP = 0.03  # of a ratio. Another wind pulls by less, and must not wipe out what hours have taught

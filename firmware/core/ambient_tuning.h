@@ -22,5 +22,6 @@
 #define SW_WEIGHT_RIDGE 1e-4f
 #define SW_YOUNG_RIDGE 0.01f
 #define SW_MISFIT_RATE 0.01f
+#define SW_LEAST_JUMP 0.03f
 
 #endif

@@ -1,4 +1,5 @@
 /* The second stage of the filter: the estimate of stiffness and damping, and when to doubt it again. */
+#include "ambient_tuning.h"
 #include "filter.h"
 
 static float prior(const sw_image_t *im, int j) {
@@ -34,7 +35,8 @@ static void sum_pulls(const sw_filter_t *filter, float weight, float *pull, floa
 }
 
 /* The variance, for each sample, of a change that would explain this window's score for the parameter in turn. */
-static float follow_score(sw_parameters_t *p, int count, int window, const float *pull, const float *chance) {
+static float follow_score(sw_parameters_t *p, int count, int window, const float *pull, const float *chance,
+                          float least) {
     float rate = window ? SW_SLOW_RATE : SW_QUICK_RATE, *score = p->score[window], *spread = p->spread[window];
     float most = 0.0f;
     for (int j = 0; j < count; j++) {
@@ -43,7 +45,8 @@ static float follow_score(sw_parameters_t *p, int count, int window, const float
         most = sw_max(most, sw_square(score[j]) / spread[j]);
     }
     float surprise = sw_square(score[p->turn]) / spread[p->turn], blame = sw_square(surprise / (most + SW_TINY));
-    return rate * blame * sw_max(surprise - SW_SURPRISE, 0.0f) / (4.0f * spread[p->turn]);
+    float precision = 4.0f * spread[p->turn];
+    return rate * blame * sw_max(surprise - SW_SURPRISE - precision * least * least, 0.0f) / precision;
 }
 
 /* One parameter has its turn each sample, which keeps the work even. */
@@ -52,7 +55,8 @@ static void reopen(sw_filter_t *filter, float weight) {
     int count = filter->image.parameters;
     float *pull = filter->work, *chance = pull + count;
     sum_pulls(filter, weight, pull, chance);
-    float jump = follow_score(p, count, 0, pull, chance) + follow_score(p, count, 1, pull, chance);
+    float least = filter->ambient ? SW_LEAST_JUMP : 0.0f;
+    float jump = follow_score(p, count, 0, pull, chance, least) + follow_score(p, count, 1, pull, chance, least);
     float release = SW_STALE_RELEASE * weight * p->stale / (float)count;
     p->stale = sw_min(p->stale + filter->levels.shock + filter->image.settings->drift, SW_STALE_LIMIT) - release;
     float room = prior(&filter->image, p->turn) - p->variance[p->turn];

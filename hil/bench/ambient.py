@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from spanwatch.toolchain import load_cffi_core
 _RUNS = 100
 _LOSS, _RECORD_S = 0.85, 100
 _HOUR_S, _HOUR_BYTES = 60, 1 << 30
+_MINUTES = (0, 3, 10, 60, 240)
 _COUNTED_ROWS = 2048
 
 
@@ -29,7 +31,7 @@ def run() -> None:
     print()
     _year()
     print()
-    print_table(["Node, frame of 8 storeys", "RMS error", "RMS sigma"], _hours())
+    print_table(["Node, frame of 8 storeys", "RMS error", "Median sigma", "Widest"], _hours())
     print()
     print_table(["Cortex-M4F", "Mean", "Worst", "RAM bytes"], _costs())
     print()
@@ -59,20 +61,21 @@ def _year() -> None:
 
 
 def _hours() -> Iterator[list[str]]:
+    """Each ten minutes have another wind. The estimates are taken at every minute."""
     frame = _frame(8, 200, [2, 3, 4, 6, 7, 8])
     description, true = Description(frame, 200, None, 0.05), np.where(np.arange(8) == 4, 0.8, 1)
     core = load_cffi_core()(description.design.image())
-    report, minutes = np.zeros(core.report_floats, np.float32), 0
-    for seed, length in enumerate([2, 8, *[10] * 11]):
-        record = spanwatch.simulate(frame, damage=[spanwatch.Damage("k5", 0.8)], duration_s=60 * length, seed=seed)
-        core.run(np.column_stack([each.values for each in record.channels]).astype(np.float32).data, None)
-        if (minutes := minutes + length) in (2, 10, 60, 120):
+    report, found = np.zeros(core.report_floats, np.float32), []
+    for seed in range(_MINUTES[-1] // 10):
+        record = spanwatch.simulate(frame, damage=[spanwatch.Damage("k5", 0.8)], duration_s=600, seed=seed)
+        for minute in np.split(np.column_stack([each.values for each in record.channels]).astype(np.float32), 10):
+            core.run(minute.data, None)
             core.report(report.data)
-            ratios, sigmas = np.array([(each.ratio, each.sigma) for each in description.result(report).elements]).T
-            yield [
-                f"After {minutes} minutes",
-                *(f"{np.sqrt(np.mean(each**2)):.2%}" for each in (ratios / true - 1, sigmas)),
-            ]
+            found.append([(each.ratio, each.sigma) for each in description.result(report).elements])
+    for first, last in itertools.pairwise(_MINUTES):
+        ratios, sigmas = np.array(found[first:last]).transpose(2, 0, 1)
+        figures = (np.sqrt(np.mean((ratios / true - 1) ** 2)), np.median(sigmas), sigmas.max())
+        yield [f"Minutes {first + 1} to {last}", *(f"{each:.2%}" for each in figures)]
 
 
 def _costs() -> Iterator[list[str]]:

@@ -59,7 +59,7 @@ class Listener:
 
 class AmbientReference:
     def __init__(self, design: Design) -> None:
-        self.design, self.intake, self.parameters = design, Intake(design), Parameters(design)
+        self.design, self.intake, self.parameters = design, Intake(design), Parameters(design, tuning.LEAST_JUMP)
         count, self._sensors, self._cycle = design.counts["modes"], design.counts["sensors"], design.counts["cycle"]
         self._listeners = [Listener(self._sensors) for _ in range(count)]
         self._poles, self._third = np.zeros((2, count), complex)

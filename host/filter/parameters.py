@@ -12,8 +12,9 @@ _RATES = np.array([[tuning.QUICK_RATE], [tuning.SLOW_RATE]])
 
 
 class Parameters:
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, least_jump: float = 0.0) -> None:
+        """A change below `least_jump` is followed only as a drift."""
+        self.design, self._least_jump = design, least_jump
         kinds = [design.counts["members"], design.counts["dampings"]]
         self._prior = np.repeat([tuning.STIFFNESS_VARIANCE, tuning.DAMPING_VARIANCE], kinds)
         self._highest = np.repeat([tuning.HIGHEST_STIFFNESS_LOG, tuning.HIGHEST_DAMPING_LOG], kinds)
@@ -56,7 +57,9 @@ class Parameters:
         j, count = self._turn, len(self.theta)
         self._turn = (j + 1) % count
         blame = (surprise[:, j] / (surprise.max(axis=1) + tuning.TINY)) ** 2
-        jump = blame * np.maximum(surprise[:, j] - tuning.SURPRISE, 0) / (4 * self._spread[:, j])
+        jump = blame * np.maximum(
+            (surprise[:, j] - tuning.SURPRISE) / (4 * self._spread[:, j]) - self._least_jump**2, 0
+        )
         release = tuning.STALE_RELEASE * weight * self._stale / count
         self._stale = min(self._stale + shock + self.design.drift, tuning.STALE_LIMIT) - release
         added = min(count * (jump @ _RATES[:, 0] + release), max(self._prior[j] - self.P[j, j], 0))

@@ -21,7 +21,7 @@ class AmbientFilter:
         self.states = opened.states + opened.parameters
         self._intake, self._modes = Intake(opened, memory), Modes(opened, memory)
         self._rows = memory.zeros(opened.channels, 2 * opened.parameters + 2)
-        self._parameters = Parameters(opened, memory, self._rows)
+        self._parameters = Parameters(opened, memory, self._rows, tuning.LEAST_JUMP)
         self._listeners = [Listener(sensors, memory) for _ in range(modes)]
         self._first, self._second = ([memory.zeros(modes, sensors) for _ in range(2)] for _ in range(2))
         self._third = [memory.zeros(modes, 1) for _ in range(2)]

@@ -12,7 +12,8 @@ from spanwatch.shared import tuning
 class Window:
     """Notices when the innovations keep pulling a parameter one way."""
 
-    def __init__(self, rate: float, count: int, memory: Memory) -> None:
+    def __init__(self, rate: float, count: int, memory: Memory, least_jump: float) -> None:
+        self._least = least_jump * least_jump
         self._rate = rate
         self._score, self._spread = memory.rows(2, count)
 
@@ -27,20 +28,26 @@ class Window:
         surprises = score * score / spread
         surprise = float(surprises[turn])
         blame = surprise / (float(np.max(surprises)) + tuning.TINY)
-        return self._rate * blame * blame * max(surprise - tuning.SURPRISE, 0.0) / (4 * float(spread[turn]))
+        return (
+            self._rate
+            * blame
+            * blame
+            * max((surprise - tuning.SURPRISE) / (4 * float(spread[turn])) - self._least, 0.0)
+        )
 
 
 class Parameters:
     """Their covariance is root' root. `rows` is `Motion`'s, and `learn` uses it up."""
 
-    def __init__(self, image: LinearImage, memory: Memory, rows: np.ndarray) -> None:
+    def __init__(self, image: LinearImage, memory: Memory, rows: np.ndarray, least_jump: float = 0.0) -> None:
         self._image, count = image, image.parameters
         self._prior = memory.keep(_by_kind(image, tuning.STIFFNESS_VARIANCE, tuning.DAMPING_VARIANCE))
         self._highest = memory.keep(_by_kind(image, tuning.HIGHEST_STIFFNESS_LOG, tuning.HIGHEST_DAMPING_LOG))
         self.theta, self.variance, self._samples = memory.rows(3, count)
         self._stack = memory.zeros(count + 1, count)  # so that one product serves the root and the row below it
         self._root, self._spare = self._stack[:count], self._stack[count]
-        self._quick, self._slow = Window(tuning.QUICK_RATE, count, memory), Window(tuning.SLOW_RATE, count, memory)
+        self._quick = Window(tuning.QUICK_RATE, count, memory, least_jump)
+        self._slow = Window(tuning.SLOW_RATE, count, memory, least_jump)
         self._rows, self._psi, self._twin_psi = rows, rows[:, :count], rows[:, count + 1 : -1]
         self._psi_rows = [self._psi[channel] for channel in range(image.channels)]
         self._each_channel, self._each_row = memory.ones(image.channels), memory.ones(count)
