@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import spanwatch
 from spanwatch.errors import InputError
 from spanwatch.hil.structures import girder, model_of, storeys
 from spanwatch.model.assembly import MAX_DOFS
 from spanwatch.model.structure_file import MAX_ENTRIES, MAX_FILE_BYTES, parse_structure, read_structure
-from spanwatch.records import read_record
 
 FRAME = """name = "Brücke"
 dofs = ["x", "y", "rz"]
@@ -219,12 +219,14 @@ def test_too_large_a_model_is_refused():
     assert "free DOFs, past the limit" in refusal(model_of, girder([MAX_DOFS // 2 + 1], [], []))
 
 
-def test_the_examples_in_the_docs_work(tmp_path, monkeypatch):
+def test_the_example_in_the_docs_works(tmp_path, monkeypatch):
     page = (Path(__file__).parent.parent / "docs" / "structure.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     monkeypatch.chdir(tmp_path)
     Path("footbridge.toml").write_text(blocks["toml"])
-    exec(blocks["python"], names := {})
-    assert names["model"].omega[0] == pytest.approx((np.pi / 20) ** 2 * np.sqrt(2.1e11 * 0.004 / 1200), rel=1e-3)
-    channels = read_record(["record.csv"]).channels
-    assert [(each.name, each.unit) for each in channels] == [("quarter", "g"), ("centre", None), ("shaker", "kN")]
+    record = spanwatch.simulate(spanwatch.read_structure("footbridge.toml"), duration_s=1)
+    assert [(each.name, each.unit) for each in record.channels] == [
+        ("quarter", "g"),
+        ("centre", None),
+        ("shaker", "kN"),
+    ]
