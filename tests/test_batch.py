@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import json
 import os
 import shutil
 import signal
@@ -157,10 +158,12 @@ def test_two_dask_workers_share_the_records_without_seeing_the_folder(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     os.chdir("elsewhere")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, local.get_client() as client:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
         os.chdir(tmp_path)
-        data = answer("batch frame.toml days --scheduler", local.scheduler_address)
-        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        with started(f"batch frame.toml days --json --scheduler {local.scheduler_address}") as process:
+            data = json.loads(process.communicate(timeout=300)[0])
+        with local.get_client() as client:
+            done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert [each["elements"][1]["ratio"] for each in data["records"]] == pytest.approx(RATIOS, abs=0.01)
     assert len(done) == 2 and min(done.values()) > 0 and data["failed"][0]["error"].startswith("=cmd|<b>.csv: line 3")
     assert answer("batch frame.toml days")["resumed"] == 5

@@ -224,7 +224,9 @@ def test_the_example_in_the_docs_works(tmp_path, monkeypatch):
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     monkeypatch.chdir(tmp_path)
     Path("footbridge.toml").write_text(blocks["toml"])
-    record = spanwatch.simulate(spanwatch.read_structure("footbridge.toml"), duration_s=1)
+    bridge = spanwatch.read_structure("footbridge.toml")
+    assert bridge.model.omega[0] == pytest.approx((np.pi / 20) ** 2 * np.sqrt(2.1e11 * 0.004 / 1200), rel=1e-3)
+    record = spanwatch.simulate(bridge, duration_s=1)
     assert [(each.name, each.unit) for each in record.channels] == [
         ("quarter", "g"),
         ("centre", None),

@@ -23,7 +23,7 @@ _RESUME = "Run the same command again to carry on."
 
 def run_on_cluster(settings: Settings, entries: Sequence[Entry], address: str) -> Generator[tuple[Entry, Outcome]]:
     dask = load_extra("distributed", "cluster", "--scheduler")
-    for name in ("distributed", "tornado", "asyncio"):
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # they log tracebacks of a lost link
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with _connect(dask, address) as client:
         try:
@@ -37,7 +37,7 @@ def run_on_cluster(settings: Settings, entries: Sequence[Entry], address: str) -
 
 def _connect(dask: Any, address: str) -> Any:
     try:
-        return dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        return dask.Client(address, timeout=_CONNECT_S)
     except (ValueError, TypeError):
         raise InputError(f"'{address}' is not a scheduler's address. Write it as tcp://HOST:PORT.") from None
     except OSError:
