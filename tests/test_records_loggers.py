@@ -99,6 +99,16 @@ def test_arrays_without_a_time_need_the_rate(path):
         read_record(path)
 
 
+def test_a_matlab_tag_that_would_crash_scipy_is_refused(path):
+    writers.matlab(path)
+    whole = path.read_bytes()
+    place = whole.index(DECK.tobytes()) - 8
+    for kind in (0, 8, 14, 200):
+        path.write_bytes(whole[:place] + bytes([kind]) + whole[place + 1 :])
+        with pytest.raises(InputError, match="damaged"):
+            read_record(path)
+
+
 def test_pickles_are_never_loaded(path):
     writers.npy(path, np.array([{"deck": DECK}], dtype=object))
     with pytest.raises(InputError, match="unsafe"):

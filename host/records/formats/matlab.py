@@ -1,9 +1,6 @@
 """MATLAB's files: versions 5 to 7 through SciPy, and 7.3 through h5py."""
 
 import math
-import os
-import struct
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -14,9 +11,9 @@ from spanwatch.extras import load_extra
 from spanwatch.records import limits
 from spanwatch.records.channel import Channel
 from spanwatch.records.formats.arrays import variable_channels
-from spanwatch.records.formats.library import damaged, reading_with_library
+from spanwatch.records.formats.library import reading_with_library
+from spanwatch.records.formats.matlab_tags import HEADER_BYTES, check_tags
 
-_HEADER, _COMPRESSED = 128, 15
 _ENDS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">", b"\x00\x02IM": "hdf5"}  # of the header
 _KIND = "MATLAB file"
 
@@ -24,12 +21,12 @@ _Variable = tuple[str, NDArray[Any]]
 
 
 def is_matlab(head: bytes) -> bool:
-    return head[_HEADER - 4 : _HEADER] in _ENDS or head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
+    return head[HEADER_BYTES - 4 : HEADER_BYTES] in _ENDS or head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
 
 
 def read_matlab(stream: IO[bytes], rate_hz: float | None) -> list[Channel]:
     with reading_with_library(_KIND):
-        stream.seek(_HEADER - 4)
+        stream.seek(HEADER_BYTES - 4)
         order = _ENDS[stream.read(4)]
         variables = dict(_read_hdf5(stream) if order == "hdf5" else _read_classic(stream, order))
     if len({name.partition(".")[0] for name in variables}) == 1:  # one structure holds it all
@@ -40,27 +37,13 @@ def read_matlab(stream: IO[bytes], rate_hz: float | None) -> list[Channel]:
 def _read_classic(stream: Any, order: str) -> Iterator[_Variable]:
     from scipy.io import loadmat, whosmat
 
-    _check_sizes(stream, order)
+    check_tags(stream, order)
     stream.seek(0)
     limits.check_size(0, sum(math.prod(shape) for _, shape, _ in whosmat(stream)))
     stream.seek(0)
     for name, value in loadmat(stream, simplify_cells=True).items():
         if not name.startswith("__"):
             yield from _flattened(name, value)
-
-
-def _check_sizes(stream: IO[bytes], order: str) -> None:
-    """Each variable is a tag with its size. A compressed one begins with the tag of what it unpacks to."""
-    size, place, unpacked = stream.seek(0, os.SEEK_END), _HEADER, 0
-    while place < size:
-        stream.seek(place)
-        kind, length = struct.unpack(f"{order}II", stream.read(8))
-        if kind == _COMPRESSED:
-            unpacked += struct.unpack(f"{order}II", zlib.decompressobj().decompress(stream.read(4096), 8))[1]
-            limits.check_unpacked(unpacked)
-        place += 8 + length
-    if place > size:
-        raise damaged(_KIND)
 
 
 def _flattened(name: str, value: Any) -> Iterator[_Variable]:
