@@ -1,4 +1,4 @@
-"""Names for the array types."""
+"""Names for the array types, and what NumPy lacks for them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,7 @@ Reals = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]
 Indices = NDArray[np.integer]
 Flags = NDArray[np.bool_]
+
+
+def adjoint(matrices: Complexes) -> Complexes:
+    return np.asarray(matrices.conj().swapaxes(-1, -2))

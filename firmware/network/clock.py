@@ -1,4 +1,4 @@
-"""The time that all nodes keep: that of the first, handed on from parent to child by beacons both ways.
+"""The time that all nodes keep: the middle one's, handed on from parent to child by beacons both ways.
 
 Delay only ever adds to a beacon's journey, so the quickest in each direction show the offset between two crystals.
 All is in whole microseconds, since a board's floats have only seven digits.

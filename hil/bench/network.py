@@ -77,7 +77,7 @@ def _calibration() -> list[str]:
                     design_filter(window.model, RATE_HZ), scenario.values[:, window.channels], 512, silent
                 )
                 found = merged([share], [ReportReader(window.model, RATE_HZ).estimate(run.reports[-1])], None)
-                parts = parts + 1
+                parts += 1
                 seen = np.flatnonzero(~found.unresolved)
                 errors += np.abs(np.exp(found.theta[seen]) / scenario.ratios[seen] - 1).tolist()
                 sigmas += found.sigma[seen].tolist()

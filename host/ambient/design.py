@@ -1,4 +1,4 @@
-"""The ambient filter's image, which has the linear filter's layout, and what the C core takes to run it."""
+"""The ambient filter's image, which has the linear filter's layout."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import interpolate, linalg
 
 from spanwatch.ambient.spectra import Spectra
-from spanwatch.arrays import Complexes, Indices, Reals
+from spanwatch.arrays import Complexes, Indices, Reals, adjoint
 from spanwatch.model.modal import Model
 from spanwatch.spectral.fitting import prior_information
 from spanwatch.spectral.response import Response
@@ -58,8 +58,7 @@ def with_ambient_forces(model: Model, top_hz: float) -> Model:
     felt = reach * np.minimum(2 * np.pi * top_hz / model.omega, 1) ** 2
     count = max(len(model.orders), int(np.sum(model.omega < 2 * np.pi * top_hz))) + _SPARE_SHAPES
     shapes = np.linalg.svd(felt[:, None] * model.ambient, full_matrices=False)[2][:count]
-    forces, none = model.ambient @ shapes.T, np.zeros((len(model.orders), len(shapes)))
-    return replace(model, forces=np.hstack([model.forces, forces]), feedthrough=np.hstack([model.feedthrough, none]))
+    return model.with_ambient_loads(shapes)
 
 
 class Likelihood:
@@ -197,10 +196,6 @@ class Evaluation:
         )
         across, own = 2 * mixed[:, a, b], own + np.diag(2 * _EVEN * (1 + (a == b)))
         return np.block([[information + prior, across], [across.T, own]]), np.r_[pull, 2 * spread_pull[a, b]]
-
-
-def adjoint(matrices: Complexes) -> Complexes:
-    return np.asarray(matrices.conj().swapaxes(-1, -2))
 
 
 def _sandwiched(left: Complexes, middle: Complexes, right: Complexes) -> Reals:

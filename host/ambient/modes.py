@@ -16,7 +16,7 @@ from spanwatch.arrays import Complexes, Reals
 _FEWEST_LAGS, _REFERENCES = 16, 8  # later lags are mostly chance
 _ORDERS = range(14, 42, 2)
 _TOP, _STEP = 0.38, 3  # of each rate; from one rate to the next
-_FEWEST_SAMPLES = 600
+FEWEST_SAMPLES = 600
 _TONE, _MOST_DAMPING = 0.001, 0.15
 _SAME_FREQUENCY, _SAME_SHAPE, _SAME_DAMPING = 0.015, 0.95, 3.0
 _STABLE = 0.6  # of the orders, in which a mode must come back
@@ -54,8 +54,8 @@ def measured_modes(values: Reals, rate_hz: float, kinds: Sequence[str] = ()) -> 
     alike = np.array([[kind == other for other in kinds] for kind in kinds] or np.ones((values.shape[1],) * 2))
     scale = np.sqrt(alike @ series.var(axis=0) / alike.sum(axis=1)) + np.finfo(float).tiny
     series, found = series / scale, list[Mode]()
-    while len(series) >= _FEWEST_SAMPLES:
-        is_last = len(series) < _STEP * _FEWEST_SAMPLES
+    while len(series) >= FEWEST_SAMPLES:
+        is_last = len(series) < _STEP * FEWEST_SAMPLES
         lowest = 0.02 if is_last else 0.9 * _TOP / _STEP
         for mode in _without_shoulders(_stable(_poles(series, rate_hz)), series, rate_hz):
             if lowest < mode.frequency_hz / rate_hz < _TOP and not any(_alike(mode, each, 3) for each in found):

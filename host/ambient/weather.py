@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import interpolate, signal
 
@@ -40,10 +38,7 @@ class Weather:
             self._sections.append(signal.butter(1, corner_hz, output="sos", fs=step_hz))
         self._delays = [np.zeros((1, 2, len(basis))) for _ in _KINDS]
         self._last = np.zeros((1, len(basis)))
-        forces, none = model.ambient @ basis.T, np.zeros((len(model.orders), len(basis)))
-        self.model = replace(
-            model, forces=np.hstack([model.forces, forces]), feedthrough=np.hstack([model.feedthrough, none])
-        )
+        self.model = model.with_ambient_loads(basis)
 
     def spread(self, loads: Reals) -> Reals:
         """Puts the forces in place of the last column, their level. Each call begins with the last call's last row."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from spanwatch.estimation.hinges import HingeResult
 from spanwatch.estimation.stages import GlobalIteration, StageOneResult
 from spanwatch.results.result import POOR, MemberResult, NodeFigures, Result
-from spanwatch.results.sentences import conclusion, fit_sentence, hinge_row, margin
+from spanwatch.results.sentences import conclusion, fit_sentence, hinge_row, margin, signed
 from spanwatch.shared.verdict import DAMAGED
 from spanwatch.text import format_size
 from spanwatch.wording import listed, printable
@@ -43,7 +43,7 @@ def result_lines(result: Result) -> list[str]:
 
 def member_table(result: Result) -> list[str]:
     if result.common_change is not None:
-        rows = [(*_member_row(each), f"{100 * (each.local_change or 0):+z.1f} %") for each in result.elements]
+        rows = [(*_member_row(each), signed(each.local_change or 0)) for each in result.elements]
         return table("<>>><>", [("Member", "Stiffness", "Change", "±", "Verdict", "Its own change"), *rows])
     return table("<>>><", [("Member", "Stiffness", "Change", "±", "Verdict"), *map(_member_row, result.elements)])
 
@@ -65,7 +65,7 @@ def _member_row(member: MemberResult) -> tuple[str, ...]:
     return (
         member.id,
         f"{100 * member.ratio:.1f} %",
-        f"{100 * member.change:+z.1f} %",
+        signed(member.change),
         margin(member.change_sigma),
         member.verdict.upper() if member.verdict == DAMAGED else member.verdict,
     )

@@ -116,7 +116,7 @@ def _variances(scaled: Scaled, path: Path, filtered: Filtered, covariance: Reals
         / 1e-6
     )
     for h, top in enumerate(tops):
-        (P, X) = filtered.at[top]
+        P, X = filtered.at[top]
         row = np.pad(system.stretch[h] * scaled.reach_m[h], (0, path.states.shape[1] - system.modes))
         variances[0, h] = row @ (P + X[:, :-1] @ covariance @ X[:, :-1].T) @ row
         (P, X), place = filtered.at[len(path.states) - 1], system.states - system.hinges + h

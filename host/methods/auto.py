@@ -18,10 +18,9 @@ from spanwatch.record_fit.batch import FITTING, Batch
 from spanwatch.record_fit.stretches import TRACKED_EVERY, Stretch, Track, find_stretches
 from spanwatch.spectral.reproduction import reproduce
 from spanwatch.spectral.response import Response
-from spanwatch.spectral.segments import BAND, FEWEST_SAMPLES
+from spanwatch.spectral.segments import BAND, FEWEST_SAMPLES, OVERLAP, Patchwork
 from spanwatch.tracking.running import Pass, fastest_pass
 
-_OVERLAP = 0.25  # of a segment: its ends, where loads are least sure, are taken from its neighbours
 _COURSE_POINTS = 500
 _DISAGREES = 4.0  # standard deviations
 
@@ -110,18 +109,14 @@ def _unknown_history(batch: Batch) -> History:
 
 
 def _loads_and_motion(batch: Batch, stretches: list[Stretch]) -> Reals:
-    """NaN where too few channels worked. Each row comes from the segment in which it lies deepest."""
+    """NaN where too few channels worked."""
     problem = batch.problem
     samples, columns = len(problem.values), len(batch.model.structure.loads) + 2 * len(problem.watched)
-    series, depths = np.full((samples, columns), np.nan), np.full(samples, -1)
+    series = Patchwork(samples, columns)
     starts = [0, *(each.rows.stop for each in stretches[:-1])]
     stops = [*(each.rows.start for each in stretches[1:]), samples]
     for stretch, start, stop in zip(stretches, starts, stops, strict=True):
         response = Response(stretch.fit.model, stretch.fit.theta)
-        for segment in batch.cut(range(start, stop), _OVERLAP):
-            rows = np.arange(segment.first, segment.end)
-            depth = np.minimum(rows - segment.first, segment.end - 1 - rows)
-            deeper = depth > depths[rows]
-            series[rows[deeper]] = reproduce(response, segment, stretch.fit.noise, problem.watched)[deeper]
-            depths[rows[deeper]] = depth[deeper]
-    return series
+        for segment in batch.cut(range(start, stop), OVERLAP):
+            series.add(segment, reproduce(response, segment, stretch.fit.noise, problem.watched))
+    return series.values

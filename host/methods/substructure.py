@@ -36,7 +36,7 @@ def estimate(problem: Problem) -> Estimate:
     motions = [PartMotion(share, found, problem.rate_hz) for share, found in zip(shares, estimates, strict=True)]
     watched = [(node.id, dof) for node, dof in (model.assembly.dofs[place] for place in problem.watched)]
     history = merged_history(shares, [m.history for m in motions])
-    (displacements, velocities) = watched_motion(motions, watched)
+    displacements, velocities = watched_motion(motions, watched)
     interfaces = interface_forces(cutter, motions)
     return replace(whole, history=replace(history, displacements=displacements, velocities=velocities, more=interfaces))
 

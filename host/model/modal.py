@@ -62,6 +62,11 @@ class Model:
         """(modes, modes)"""
         return np.asarray(self.dampers.T @ self.dampers)
 
+    def with_ambient_loads(self, patterns: Reals) -> Model:
+        """Each row of `patterns` mixes the ambient forces into one further load."""
+        forces, none = self.ambient @ patterns.T, np.zeros((len(self.orders), len(patterns)))
+        return replace(self, forces=np.hstack([self.forces, forces]), feedthrough=np.hstack([self.feedthrough, none]))
+
     def stiffness(self, theta: Reals) -> Reals:
         change = np.expm1(theta)[self.member_of_row]
         return np.asarray(np.diag(self.omega**2) + (self.strain.T * change) @ self.strain)

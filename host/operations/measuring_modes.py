@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from spanwatch.ambient.modes import Mode, mac, measured_modes
+from spanwatch.ambient.modes import FEWEST_SAMPLES, Mode, mac, measured_modes
 from spanwatch.arrays import Indices
 from spanwatch.errors import InputError
 from spanwatch.model.modal import Model
@@ -19,7 +19,7 @@ from spanwatch.records.temperature import is_temperature
 from spanwatch.records.units import look_up
 
 _MOTIONS = ("displacement", "velocity", "acceleration")
-_FEWEST_SAMPLES, _MOST_VALUES = 600, 100_000_000
+_MOST_VALUES = 100_000_000
 _LEAST_MAC, _GOOD_MAC, _GOOD_FREQUENCY = 0.5, 0.9, 0.1
 
 
@@ -58,9 +58,9 @@ def measure_modes(
     samples = _samples(record, structure, start_s, end_s)
     sensors = len(structure.model.structure.sensors) if structure else len(samples.channels)
     working = np.flatnonzero([np.isfinite(each).any() and np.nanstd(each) > 0 for each in samples.values.T[:sensors]])
-    if len(samples.values) < _FEWEST_SAMPLES or not len(working) or samples.values.size > _MOST_VALUES:
+    if len(samples.values) < FEWEST_SAMPLES or not len(working) or samples.values.size > _MOST_VALUES:
         raise InputError(
-            f"Measuring modes takes a working channel, at least {_FEWEST_SAMPLES} samples, and at most "
+            f"Measuring modes takes a working channel, at least {FEWEST_SAMPLES} samples, and at most "
             f"{_MOST_VALUES:,} values in all. Record longer, or choose a stretch with --from and --to."
         )
     kinds = [structure.model.structure.sensors[place].quantity for place in working] if structure else []

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from spanwatch.results.result import POOR, Result
-from spanwatch.shared.verdict import DAMAGED, DAMAGING, SOUND, UNDETERMINED
+from spanwatch.results.sentences import yielded
+from spanwatch.shared.verdict import DAMAGED, SOUND, UNDETERMINED
 from spanwatch.wording import listed
 
 _NO_BASELINE = (
@@ -25,7 +26,7 @@ class Advice:
 def advise(result: Result) -> Advice:
     by_loss = sorted(result.elements, key=lambda member: member.change)
     damaged = [member.id for member in by_loss if member.verdict == DAMAGED]
-    damaged = damaged or [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
+    damaged = damaged or yielded(result)
     unsure = [member.id for member in by_loss if member.verdict not in (DAMAGED, SOUND)]
     if result.model_fit == POOR:
         return Advice(UNDETERMINED, "No verdict", _after_poor_fit(result))

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from spanwatch.provenance import version
 from spanwatch.report.style import look_of
-from spanwatch.results.sentences import margin, percent
+from spanwatch.results.sentences import margin, percent, signed
 from spanwatch.saving import replacing
 from spanwatch.text import StrPath, format_size
 from spanwatch.wording import printable
@@ -29,7 +29,7 @@ def save_page(path: StrPath, template: str, **values: object) -> None:
         "percent": percent,
         "size": format_size,
         "sign": lambda verdict: look_of(verdict).sign,
-        "signed": lambda share: f"{100 * share:+z.1f} %",
+        "signed": signed,
     }
     page = pages.get_template(template).render(values, version=version())
     with replacing(path) as draft:

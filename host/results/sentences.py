@@ -14,10 +14,19 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
+def signed(share: float) -> str:
+    return f"{100 * share:+z.1f} %"
+
+
 def margin(sigma: float) -> str:
     """Rounded up, so that it never claims more than is known."""
     share = MARGIN_SIGMAS * sigma
     return f"{math.ceil(1000 * share) / 10:.1f} %" if share < 1 else "over 100 %"
+
+
+def yielded(result: Result) -> list[str]:
+    """The elements whose damage index shows damage."""
+    return [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
 
 
 def conclusion(result: Result) -> str:
@@ -26,9 +35,8 @@ def conclusion(result: Result) -> str:
     )
     if result.model_fit == POOR:
         return "No verdict: these estimates cannot be trusted, and the first warning says why."
-    yielded = [each.element for each in result.hysteresis or () if (each.park_ang or 0) >= DAMAGING]
-    if yielded and not damaged:
-        return f"The damage index shows damage in {listed(yielded)}."
+    if (hinges := yielded(result)) and not damaged:
+        return f"The damage index shows damage in {listed(hinges)}."
     if not damaged and not sound:
         return "No verdict: this record cannot tell whether any member is damaged."
     open_part = f" This record cannot tell about {listed([member.id for member in unsure])}." if unsure else ""

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import linalg, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
-from spanwatch.arrays import Complexes, Reals
+from spanwatch.arrays import Complexes, Reals, adjoint
 from spanwatch.spectral.response import Response
 from spanwatch.spectral.segments import Segment
 
@@ -48,15 +48,15 @@ class Projection:
         self._resolvent = response.resolvent(segment.s)
         self._ringing = np.abs(response.poles) < 2 * np.pi * segment.rate_hz
         self._shapes, self._curves = self._transients()
-        gram = _adjoint(self._h) @ self._h
+        gram = adjoint(self._h) @ self._h
         self._factorise(gram + (_RIDGE * _trace(gram) + _RIDGE**2) * np.eye(len(self._load_unit)), 0.0)
 
     def shrunk(self) -> Projection:
         """The Wiener filter: loads are drawn towards 0 at the frequencies where they do not stand out of the noise."""
-        seen = _adjoint(self._Q) @ (self.whiten * self.segment.spectrum)[:, :, None]
-        power, turn = np.linalg.eigh(ndimage.uniform_filter1d(seen @ _adjoint(seen), SMOOTHING, axis=0))
-        weighted = np.linalg.solve(_adjoint(self._root), turn)
-        return self._with_prior(weighted / np.maximum(power - 1, _FAINTEST)[:, None, :] @ _adjoint(weighted))
+        seen = adjoint(self._Q) @ (self.whiten * self.segment.spectrum)[:, :, None]
+        power, turn = np.linalg.eigh(ndimage.uniform_filter1d(seen @ adjoint(seen), SMOOTHING, axis=0))
+        weighted = np.linalg.solve(adjoint(self._root), turn)
+        return self._with_prior(weighted / np.maximum(power - 1, _FAINTEST)[:, None, :] @ adjoint(weighted))
 
     def expecting(self, power: Reals) -> Projection:
         """The Wiener filter for loads with this power (bins, loads)."""
@@ -64,7 +64,7 @@ class Projection:
 
     def plain_loads(self, whitened: Complexes) -> tuple[Complexes, Reals]:
         """The loads that alone come nearest to this spectrum, and their variances."""
-        loads = (self._root @ (_adjoint(self._Q) @ whitened[:, :, None]))[:, :, 0]
+        loads = (self._root @ (adjoint(self._Q) @ whitened[:, :, None]))[:, :, 0]
         return loads * self._load_unit, np.sum(np.abs(self._root) ** 2, axis=2) * self._load_unit**2
 
     def even_power(self) -> Reals:
@@ -88,9 +88,9 @@ class Projection:
         J = self._beyond_loads(self.whiten[:, None] * self.response.sensitivity(self.segment.s, motion))
         J = np.dstack([self._beyond_loads(np.dstack(more)), J]) if more else J
         shared, flat = self._correlate(J), J.reshape(-1, J.shape[2])
-        information = _adjoint(flat) @ flat - _adjoint(shared) @ linalg.cho_solve(self._normal, shared)
+        information = adjoint(flat) @ flat - adjoint(shared) @ linalg.cho_solve(self._normal, shared)
         curvature, axes = np.linalg.eigh(2 * information.real)  # round-off must not leave it negative
-        return axes * np.maximum(curvature, 0) @ axes.T, 2 * (_adjoint(flat) @ residual.ravel()).real
+        return axes * np.maximum(curvature, 0) @ axes.T, 2 * (adjoint(flat) @ residual.ravel()).real
 
     def freedom(self) -> Reals:
         """(bins, channels): the share of each channel's noise that stays in the residual."""
@@ -132,16 +132,16 @@ class Projection:
     def _with_prior(self, precision: Complexes) -> Projection:
         """The motion at the ends is also held to about the size of the signal."""
         other, y = copy.copy(self), self.whiten * self.segment.spectrum
-        other._factorise(_adjoint(self._h) @ self._h + precision, 1 / (1 + np.vdot(y, y).real))
+        other._factorise(adjoint(self._h) @ self._h + precision, 1 / (1 + np.vdot(y, y).real))
         return other
 
     def _factorise(self, gram: Complexes, ridge: float) -> None:
-        self._root = _adjoint(np.linalg.inv(np.linalg.cholesky(gram)))
+        self._root = adjoint(np.linalg.inv(np.linalg.cholesky(gram)))
         self._Q = self._h @ self._root
-        whole = (_adjoint(self._shapes) @ self._shapes) * (_adjoint(self._curves) @ self._curves)
+        whole = (adjoint(self._shapes) @ self._shapes) * (adjoint(self._curves) @ self._curves)
         absorbed = np.tensordot(self._Q.conj(), self._shapes, (1, 0)) * self._curves[:, None]
         absorbed = absorbed.reshape(-1, len(whole))
-        self._normal = _factored(whole - _adjoint(absorbed) @ absorbed, np.diag(self._sizes()), ridge)
+        self._normal = _factored(whole - adjoint(absorbed) @ absorbed, np.diag(self._sizes()), ridge)
 
     def _sizes(self) -> Reals:
         """Each unknown's energy if the sensors stood where it is largest: a mode that they miss is not thereby huge."""
@@ -152,7 +152,7 @@ class Projection:
         return np.asarray(shapes * np.sum(np.abs(self._curves) ** 2, axis=0) + np.finfo(float).tiny ** 0.25)
 
     def _beyond_loads(self, X: Complexes) -> Complexes:
-        return np.asarray(X - self._Q @ (_adjoint(self._Q) @ X))
+        return np.asarray(X - self._Q @ (adjoint(self._Q) @ X))
 
     def _correlate(self, X: Complexes) -> Complexes:
         return np.asarray(np.einsum("cm,mcp->mp", self._shapes.conj(), np.tensordot(self._curves.conj(), X, (0, 0))))
@@ -163,10 +163,6 @@ def _factored(normal: Complexes, sizes: Reals, ridge: float) -> tuple[Complexes,
         with contextlib.suppress(np.linalg.LinAlgError):
             return linalg.cho_factor(normal + (ridge + least) * sizes)
     return linalg.cho_factor(normal + (ridge + _END_RIDGES[-1]) * sizes)
-
-
-def _adjoint(matrices: Complexes) -> Complexes:
-    return np.asarray(matrices.conj().swapaxes(-1, -2))
 
 
 def _trace(matrices: Complexes) -> Reals:

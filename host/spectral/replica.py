@@ -13,9 +13,8 @@ from spanwatch.spectral.fitting import even_noise
 from spanwatch.spectral.projection import Projection
 from spanwatch.spectral.reproduction import reproduce
 from spanwatch.spectral.response import Response
-from spanwatch.spectral.segments import cut, noise_floor
+from spanwatch.spectral.segments import OVERLAP, Patchwork, cut, noise_floor
 
-_OVERLAP = 0.25
 _LEAST_NOISE, _EXACT = 1e-4, 1e-10  # of a channel's power
 
 
@@ -29,17 +28,14 @@ class Replica:
 
 def replica(model: Model, values: Reals, rate_hz: float, theta_at: Callable[[float], Reals]) -> Replica:
     """As for `unexplained`, measured loads are taken as they read and unknown ones as best they fit."""
-    channels, loads = np.full(values.shape, np.nan), np.full((len(values), model.forces.shape[1]), np.nan)
-    depths, is_sensor = np.full(len(values), -1), np.arange(values.shape[1]) < len(model.structure.sensors)
+    channels, loads = Patchwork(len(values), values.shape[1]), Patchwork(len(values), model.forces.shape[1])
+    is_sensor = np.arange(values.shape[1]) < len(model.structure.sensors)
     floor = noise_floor(values)
-    for segment in cut(model, values, rate_hz, range(len(values)), _OVERLAP):
+    for segment in cut(model, values, rate_hz, range(len(values)), OVERLAP):
         rows, power = np.arange(segment.first, segment.end), even_noise([segment])
         response, noise = Response(model, theta_at(float(rows.mean()))), floor + _LEAST_NOISE * power
         weights = np.where(is_sensor, noise, _EXACT * power)
         left = Projection(response, segment, weights).explain(segment.spectrum).residual * np.sqrt(weights)
-        depth = np.minimum(rows - segment.first, segment.end - 1 - rows)
-        deeper = depth > depths[rows]
-        channels[rows[deeper]] = (values[rows] - segment.series(left))[deeper]
-        loads[rows[deeper]] = reproduce(response, segment, noise, ())[deeper]
-        depths[rows[deeper]] = depth[deeper]
-    return Replica(channels, loads)
+        channels.add(segment, values[rows] - segment.series(left))
+        loads.add(segment, reproduce(response, segment, noise, ()))
+    return Replica(channels.values, loads.values)

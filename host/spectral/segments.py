@@ -19,6 +19,7 @@ _HIGHEST = 3.0  # of the fastest mode: above it the sensors feel only masses
 _FEWEST_BINS = 256  # to tell the noise by, however fast the sampling
 _LONG_GAP = 32  # samples: a longer gap cuts the record, and a shorter one is a hole for the model to fill
 FEWEST_SAMPLES = 96  # samples
+OVERLAP = 0.25  # of a segment: its ends, where loads are least sure, are taken from its neighbours
 _SHORT, _LONG = 1024, 4096  # samples: pieces are cut to lengths between these
 _FEWEST_CYCLES = 8  # of the first mode in a piece
 _PIECES = 4  # at least so many where the record allows, so that they can be compared
@@ -50,6 +51,20 @@ class Segment:
         whole = np.zeros((self.length // 2 + 1, spectrum.shape[1]), complex)
         whole[self.bins] = spectrum
         return np.fft.irfft(whole, self.length, axis=0, norm="ortho")
+
+
+class Patchwork:
+    """Joins overlapping segments: each row comes from the one in which it lies deepest, and is NaN if it is in none."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.values: Reals = np.full((rows, columns), np.nan)
+        self._depths = np.full(rows, -1)
+
+    def add(self, segment: Segment, values: Reals) -> None:
+        rows = np.arange(segment.first, segment.end)
+        depth = np.minimum(rows - segment.first, segment.end - 1 - rows)
+        deeper = depth > self._depths[rows]
+        self.values[rows[deeper]], self._depths[rows[deeper]] = values[deeper], depth[deeper]
 
 
 def cut(model: Model, values: Reals, rate_hz: float, rows: range, margin: float = 0.0) -> list[Segment]:

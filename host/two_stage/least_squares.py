@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft, linalg, ndimage
 
-from spanwatch.arrays import Complexes, Flags, Indices, Reals
+from spanwatch.arrays import Complexes, Flags, Indices, Reals, adjoint
 from spanwatch.estimation.uncertainty import ABSORBED
 from spanwatch.spectral.fitting import prior_information
 from spanwatch.spectral.projection import SMOOTHING
@@ -122,12 +122,12 @@ class KeyEquations:
         """
         gains = self._unloaded @ self._gains(theta)
         exposure = np.tensordot(self._powers, gains, (0, 0)) * np.sqrt(self._noise)
-        whiten = np.linalg.inv(np.asarray(_adjoint(np.linalg.qr(_adjoint(exposure)).R), np.complex128))
+        whiten = np.linalg.inv(np.asarray(adjoint(np.linalg.qr(adjoint(exposure)).R), np.complex128))
         drift = np.linalg.qr(_real(whiten[:, :, :, None] * self._drift_spectra[:, None, None]))[0]
         residual = _real(whiten @ np.einsum("prc,pnc->nr", gains, self._spectra, optimize=True)[:, :, None])
         residual -= drift @ (drift.T @ residual)
         paired = np.array([1, 1j]) @ residual.reshape(2, -1) / np.sqrt(2)
-        noise = (_adjoint(whiten @ exposure) @ paired.reshape(len(whiten), -1, 1))[:, :, 0] * np.sqrt(self._noise)
+        noise = (adjoint(whiten @ exposure) @ paired.reshape(len(whiten), -1, 1))[:, :, 0] * np.sqrt(self._noise)
         slopes = _real(whiten @ self._unloaded @ self._slopes(theta, self._spectra - self._powers[:, :, None] * noise))
         return slopes - drift @ (drift.T @ slopes), residual[:, 0]
 
@@ -167,10 +167,6 @@ class KeyEquations:
 
 def _unit_columns(matrix: Reals) -> Reals:
     return np.asarray(matrix / (np.linalg.norm(matrix, axis=0) + np.finfo(float).tiny))
-
-
-def _adjoint(matrices: Complexes) -> Complexes:
-    return np.asarray(matrices.conj().swapaxes(-1, -2))
 
 
 def _real(spectra: Complexes) -> Reals:

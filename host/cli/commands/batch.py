@@ -22,7 +22,7 @@ from spanwatch.operations.structure import StructureFile, read_structure
 from spanwatch.report.trend_page import summary, write_trend
 from spanwatch.results.judging import Judge
 from spanwatch.results.reading import read_result
-from spanwatch.results.sentences import margin
+from spanwatch.results.sentences import margin, signed
 
 _HEADINGS = ("Member", "Last change", "±", "Last verdict", "Trend", "First damaged in")
 _FAILURES_SHOWN = 20
@@ -88,5 +88,5 @@ def _record(row: Row) -> dict[str, Any]:
 
 
 def _line(trend: Trend) -> tuple[str, ...]:
-    change = f"{100 * trend.change:+z.1f} %"
+    change = signed(trend.change)
     return trend.id, change, margin(trend.change_sigma), trend.verdict, trend.direction, trend.first_damaged or ""

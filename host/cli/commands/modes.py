@@ -11,6 +11,7 @@ from spanwatch.model.structure_file import MAX_FILE_BYTES
 from spanwatch.operations.measuring_modes import MeasuredMode, Modes, measure_modes
 from spanwatch.operations.structure import StructureFile, read_structure
 from spanwatch.records import read_record
+from spanwatch.results.sentences import signed
 from spanwatch.text import read_text
 from spanwatch.wording import listed
 
@@ -76,5 +77,5 @@ def _row(mode: MeasuredMode) -> tuple[str, ...]:
     )
     if mode.model_frequency_hz is None:
         return *measured, "none alike", "", "", ""
-    off = f"{100 * (mode.model_frequency_hz / mode.frequency_hz - 1):+z.1f} %"
+    off = signed(mode.model_frequency_hz / mode.frequency_hz - 1)
     return *measured, str(mode.model_mode), f"{mode.model_frequency_hz:#.4g} Hz", off, f"{mode.mac:.2f}"

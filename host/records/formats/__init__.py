@@ -1,1 +1,1 @@
-"""One module for each format that has a signature. `reading.py` tells them apart."""
+"""One module for each format that has a signature. `recognition.py` tells them apart."""

@@ -1,4 +1,4 @@
-"""Other people's readers: loads them when a file needs one, and turns their failures into messages."""
+"""Turns the failures of other people's readers into messages."""
 
 import warnings
 from collections.abc import Iterator

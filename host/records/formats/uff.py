@@ -20,7 +20,7 @@ from spanwatch.records.tables.headings import Heading, parse_unit
 from spanwatch.text import decode
 
 _SIGNATURE = re.compile(r"\s*?^ {4}-1 *\n {2,5}\d{1,4}b?(?: |$)", re.MULTILINE)
-_BINARY = re.compile(rb"^    58b", re.MULTILINE)
+_BINARY = re.compile(rb"^    58b")
 _FUNCTION, _UNIT_SYSTEM = 58, 164
 _UNKNOWN, _TIME_RESPONSE, _TIME_AXIS, _REAL = 0, 1, 17, (2, 4)
 _SCALED_BY = {8: "length", 11: "length", 12: "length", 9: "force", 13: "force"}  # by the ordinate's type
