@@ -94,6 +94,13 @@ def test_truncated_csmip(tmp_path: Path, length: int) -> None:
         read_record(tmp_path / "a.V2")
 
 
+def test_a_csmip_row_that_lost_a_character_is_refused(tmp_path: Path) -> None:
+    row = "".join(f"{value:10.5f}" for value in SIGNAL[:8])
+    (tmp_path / "a.V2").write_bytes(csmip(1).replace(row, "   1.25000" * 7 + "   125000", 1).encode())
+    with pytest.raises(InputError, match="damaged"):
+        read_record(tmp_path / "a.V2")
+
+
 def test_bad_archives(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     with pytest.raises(InputError, match="no CSMIP V2"):
         read_record(zipped(tmp_path / "other.zip", {"notes.txt": "hello"}))

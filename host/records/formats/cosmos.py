@@ -67,4 +67,4 @@ def _read_until(pattern: re.Pattern[str], lines: Iterator[str]) -> tuple[str, re
 
 
 def _read_block(what: str, heading: re.Match[str], lines: Iterator[str]) -> Floats:
-    return read_values(what, lines, int(heading[1]), field_width(heading.string, limits.LINE_CHARACTERS))
+    return read_values(what, lines, int(heading[1]), field_width(heading.string, limits.LINE_CHARACTERS), spaced=True)

@@ -27,10 +27,11 @@ def field_width(line: str, usual: int) -> int:
     return int(stated[1]) if (stated := _FORMAT.search(line)) else usual
 
 
-def read_values(what: str, lines: Iterator[str], count: int, width: int) -> Floats:
+def read_values(what: str, lines: Iterator[str], count: int, width: int, *, spaced: bool = False) -> Floats:
+    """With `spaced`, a row whose widths an editor has spoilt is parted at its spaces, and not refused."""
     limits.check_size(0, count)
     try:
-        values = np.fromiter(_fields(lines, count, width), dtype=np.float64)
+        values = np.fromiter(_fields(lines, count, width, spaced), dtype=np.float64)
     except ValueError:
         values = np.empty(0)
     if len(values) != count or not np.isfinite(values).all():
@@ -41,10 +42,12 @@ def read_values(what: str, lines: Iterator[str], count: int, width: int) -> Floa
     return values
 
 
-def _fields(lines: Iterator[str], count: int, width: int) -> Iterator[float]:
-    """Large values touch their neighbours, so spaces part them only where an editor has spoilt the widths."""
+def _fields(lines: Iterator[str], count: int, width: int, spaced: bool) -> Iterator[float]:
+    """Large values touch their neighbours, so the widths come first."""
     for line in lines:
         row = line.rstrip()
+        if len(row) % width and not spaced:
+            raise ValueError(row)
         fields = row.split() if len(row) % width else [row[i : i + width] for i in range(0, len(row), width)]
         yield from map(float, fields)
         count -= len(fields)
