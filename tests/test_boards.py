@@ -17,10 +17,11 @@ def machine(monkeypatch):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_board_has_eight_select_lines_and_its_watchdog_is_fed_at_the_repl(machine, name):
+def test_a_board_has_eight_select_lines_and_its_watchdog_is_fed_at_the_repl(machine, monkeypatch, name):
+    monkeypatch.setattr("spanwatch.firmware.runtime._ticks_us", lambda: 2**30 + 5)
     hardware = Hardware(name)
     pins = [call.args[0] for call in machine.Pin.call_args_list]
-    assert len(hardware.board.bus.selects) == 8 and len(set(pins)) == len(pins)
+    assert len(hardware.board.bus.selects) == 8 and len(set(pins)) == len(pins) and hardware.board.bus.clock_us() == 5
     hardware.start_watchdog()
     hardware.leave_for_repl()
     timer = machine.Timer().init.call_args.kwargs
